@@ -1,0 +1,10 @@
+//! Proves what a hybrid system can and cannot do.
+
+mod analysis;
+mod format;
+mod model;
+mod num;
+mod ode;
+mod polyhedra;
+mod reach;
+mod report;

@@ -1,0 +1,242 @@
+//! Arithmetic expressions with exact constants.
+
+use crate::num::{Function, Rational, integer};
+use num_traits::{One, Signed, ToPrimitive, Zero};
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// An index into the model's variables.
+pub type VarId = usize;
+
+/// Constant folding leaves an operation alone if its result would need more bits than this.
+const FOLDED_BITS: u64 = 1 << 14;
+
+/// An expression. The operators build one and fold rational constants as they go; the variants
+/// build one exactly as written.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Expr {
+    Number(Rational),
+    Pi,
+    /// An index into the model's constants. A [`System`](super::System) has none left.
+    Constant(usize),
+    Var(VarId),
+    /// A derivative `x'`, in flows only.
+    Rate(VarId),
+    /// `[a, b]` with constant ends: any value between them, chosen anew at each instant of a flow
+    /// and at each jump, independently for each occurrence.
+    Range(Box<Expr>, Box<Expr>),
+    Neg(Box<Expr>),
+    /// Flat, so that a long sum is not a deep tree.
+    Sum(Vec<Expr>),
+    Mul(Box<Expr>, Box<Expr>),
+    Div(Box<Expr>, Box<Expr>),
+    Pow(Box<Expr>, Box<Expr>),
+    Call(Function, Box<Expr>),
+}
+
+impl Expr {
+    pub fn integer(n: i64) -> Self {
+        Self::Number(integer(n))
+    }
+
+    pub fn as_number(&self) -> Option<&Rational> {
+        match self {
+            Self::Number(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// The value, if this is a whole number that fits an `i32`.
+    pub fn as_integer(&self) -> Option<i32> {
+        self.as_number().filter(|value| value.is_integer())?.to_i32()
+    }
+
+    /// Calls `visit` on this expression and on every part of it.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
+        visit(self);
+        match self {
+            Self::Neg(a) | Self::Call(_, a) => a.walk(visit),
+            Self::Range(a, b) | Self::Mul(a, b) | Self::Div(a, b) | Self::Pow(a, b) => {
+                a.walk(visit);
+                b.walk(visit);
+            }
+            Self::Sum(terms) => terms.iter().for_each(|term| term.walk(visit)),
+            _ => {}
+        }
+    }
+
+    /// Whether some part of the expression passes the test.
+    pub fn any(&self, test: impl Fn(&Self) -> bool) -> bool {
+        let mut found = false;
+        self.walk(&mut |part| found |= test(part));
+        found
+    }
+
+    /// The variables whose values it reads, in order and each once.
+    pub fn variables(&self) -> Vec<VarId> {
+        let mut found = Vec::new();
+        self.walk(&mut |part| {
+            if let Self::Var(var) = part {
+                found.push(*var);
+            }
+        });
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+
+    pub fn has_range(&self) -> bool {
+        self.any(|part| matches!(part, Self::Range(..)))
+    }
+
+    /// Rebuilds the expression with constants folded, replacing the parts that `replace` answers for.
+    pub fn substitute(&self, replace: &mut impl FnMut(&Self) -> Option<Self>) -> Self {
+        if let Some(replacement) = replace(self) {
+            return replacement;
+        }
+        let mut go = |part: &Self| part.substitute(replace);
+        match self {
+            Self::Range(a, b) => Self::Range(go(a).into(), go(b).into()),
+            Self::Neg(a) => -go(a),
+            Self::Sum(terms) => Self::sum(terms.iter().map(go)),
+            Self::Mul(a, b) => go(a) * go(b),
+            Self::Div(a, b) => go(a) / go(b),
+            Self::Pow(a, b) => go(a).pow(go(b)),
+            Self::Call(function, a) => go(a).call(*function),
+            leaf => leaf.clone(),
+        }
+    }
+
+    pub fn sum(terms: impl IntoIterator<Item = Self>) -> Self {
+        let (mut rest, mut constant) = (Vec::new(), Rational::zero());
+        let mut take = |term| match term {
+            Self::Number(value) if bits(&constant) <= FOLDED_BITS => constant += value,
+            other => rest.push(other),
+        };
+        for term in terms {
+            match term {
+                Self::Sum(inner) => inner.into_iter().for_each(&mut take),
+                other => take(other),
+            }
+        }
+        if !constant.is_zero() || rest.is_empty() {
+            rest.push(Self::Number(constant));
+        }
+        if rest.len() == 1 { rest.remove(0) } else { Self::Sum(rest) }
+    }
+
+    pub fn pow(self, exponent: Self) -> Self {
+        match (&self, exponent.as_integer()) {
+            (_, Some(1)) => self,
+            (Self::Number(base), Some(n))
+                if bits(base) * u64::from(n.unsigned_abs()) <= FOLDED_BITS && (n >= 0 || !base.is_zero()) =>
+            {
+                Self::Number(base.pow(n))
+            }
+            _ => Self::Pow(self.into(), exponent.into()),
+        }
+    }
+
+    pub fn call(self, function: Function) -> Self {
+        if let (Function::Sqrt, Some(value)) = (function, self.as_number().filter(|v| !v.is_negative())) {
+            let root = Rational::new(value.numer().sqrt(), value.denom().sqrt());
+            if &root * &root == *value {
+                return Self::Number(root);
+            }
+        }
+        Self::Call(function, self.into())
+    }
+
+    /// Whether it has a value in every state, so that a product with zero may drop it.
+    fn is_total(&self) -> bool {
+        !self.any(|part| match part {
+            Self::Div(..) | Self::Call(Function::Sqrt | Function::Log | Function::Tan, _) => true,
+            Self::Pow(_, exponent) => exponent.as_integer().is_none_or(|n| n < 0),
+            _ => false,
+        })
+    }
+
+    /// The derivative in time when each variable changes at the rate that `rate` gives for it.
+    pub fn derivative(&self, rate: &impl Fn(VarId) -> Self) -> Self {
+        let one = || Self::integer(1);
+        let square = |x: Self| x.pow(Self::integer(2));
+        // The chain rule, which leaves out `outer` where the inner part is constant.
+        let chain = |inner: &Self, outer: &dyn Fn() -> Self| match inner.derivative(rate) {
+            Self::Number(zero) if zero.is_zero() => Self::Number(zero),
+            change => outer() * change,
+        };
+        let copy = |x: &Self| x.clone();
+        match self {
+            Self::Var(var) => rate(*var),
+            Self::Neg(a) => -a.derivative(rate),
+            Self::Sum(terms) => Self::sum(terms.iter().map(|term| term.derivative(rate))),
+            Self::Mul(a, b) => chain(a, &|| copy(b)) + chain(b, &|| copy(a)),
+            Self::Div(a, b) => chain(a, &|| one() / copy(b)) - chain(b, &|| copy(a) / square(copy(b))),
+            Self::Pow(a, b) => {
+                chain(a, &|| copy(b) * copy(a).pow(copy(b) - one()))
+                    + chain(b, &|| copy(self) * copy(a).call(Function::Log))
+            }
+            Self::Call(function, a) => chain(a, &|| match function {
+                Function::Sqrt => one() / (Self::integer(2) * copy(self)),
+                Function::Exp => copy(self),
+                Function::Log => one() / copy(a),
+                Function::Sin => copy(a).call(Function::Cos),
+                Function::Cos => -copy(a).call(Function::Sin),
+                Function::Tan => one() + square(copy(self)),
+                Function::Atan => one() / (one() + square(copy(a))),
+                Function::Tanh => one() - square(copy(self)),
+            }),
+            _ => Self::integer(0),
+        }
+    }
+}
+
+fn bits(value: &Rational) -> u64 {
+    value.numer().bits().max(value.denom().bits())
+}
+
+impl Neg for Expr {
+    type Output = Self;
+    fn neg(self) -> Self {
+        match self {
+            Self::Number(value) => Self::Number(-value),
+            Self::Neg(inner) => *inner,
+            other => Self::Neg(other.into()),
+        }
+    }
+}
+
+impl Add for Expr {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self::sum([self, other])
+    }
+}
+
+impl Sub for Expr {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self::sum([self, -other])
+    }
+}
+
+impl Mul for Expr {
+    type Output = Self;
+    fn mul(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Number(a), Self::Number(b)) if bits(&a) + bits(&b) <= FOLDED_BITS => Self::Number(a * b),
+            (Self::Number(a), x) | (x, Self::Number(a)) if a.is_one() => x,
+            (Self::Number(a), x) | (x, Self::Number(a)) if a.is_zero() && x.is_total() => Self::Number(a),
+            (a, b) => Self::Mul(a.into(), b.into()),
+        }
+    }
+}
+
+impl Div for Expr {
+    type Output = Self;
+    fn div(self, other: Self) -> Self {
+        match (self, other) {
+            (a, Self::Number(b)) if !b.is_zero() => Self::Number(b.recip()) * a,
+            (a, b) => Self::Div(a.into(), b.into()),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Recognises the expressions that are linear with rational coefficients.
+
+use super::{Expr, VarId};
+use crate::num::Rational;
+use num_traits::{One, Zero};
+use std::collections::BTreeMap;
+
+/// `constant + Σ values[x] x + Σ rates[x] x' + [-slack, slack]`. No coefficient is zero.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct LinearForm {
+    pub values: BTreeMap<VarId, Rational>,
+    pub rates: BTreeMap<VarId, Rational>,
+    pub constant: Rational,
+    /// The combined half-width of the ranges `[a, b]` in the expression.
+    pub slack: Rational,
+}
+
+impl LinearForm {
+    fn as_constant(&self) -> Option<&Rational> {
+        (self.values.is_empty() && self.rates.is_empty() && self.slack.is_zero()).then_some(&self.constant)
+    }
+
+    /// Adds `factor * expr`, or fails if that is not linear.
+    fn add(&mut self, expr: &Expr, factor: &Rational) -> Option<()> {
+        let constant = |part: &Expr| part.linear()?.as_constant().cloned();
+        match expr {
+            Expr::Number(value) => self.constant += factor * value,
+            Expr::Var(var) => *self.values.entry(*var).or_default() += factor,
+            Expr::Rate(var) => *self.rates.entry(*var).or_default() += factor,
+            Expr::Range(a, b) => {
+                let half = factor / Rational::from_integer(2.into());
+                let (a, b) = (constant(a)? * &half, constant(b)? * &half);
+                self.slack += num_traits::abs(&b - &a);
+                self.constant += a + b;
+            }
+            Expr::Neg(a) => self.add(a, &-factor)?,
+            Expr::Sum(terms) => terms.iter().try_for_each(|term| self.add(term, factor))?,
+            Expr::Mul(a, b) => match (a.as_number(), b.as_number()) {
+                (Some(k), _) => self.add(b, &(factor * k))?,
+                (_, Some(k)) => self.add(a, &(factor * k))?,
+                _ => return None,
+            },
+            _ => return None,
+        }
+        Some(())
+    }
+}
+
+impl Expr {
+    /// The linear form of an expression whose constants are folded, if it has one.
+    pub fn linear(&self) -> Option<LinearForm> {
+        let mut form = LinearForm::default();
+        form.add(self, &Rational::one())?;
+        form.values.retain(|_, factor| !factor.is_zero());
+        form.rates.retain(|_, factor| !factor.is_zero());
+        Some(form)
+    }
+}

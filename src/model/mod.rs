@@ -1,0 +1,14 @@
+//! Hybrid automata: their expressions, their structure as written, and their composition.
+
+mod automata;
+mod evaluate;
+mod expr;
+mod linear;
+mod predicate;
+mod system;
+
+pub use automata::*;
+pub use expr::{Expr, VarId};
+pub use linear::LinearForm;
+pub use predicate::{Atom, Clause, Comparison, Predicate, Relation, Sign, TooManyCases, conjoin};
+pub use system::{Jump, Mode, Place, System};

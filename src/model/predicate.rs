@@ -1,0 +1,184 @@
+//! Conditions on states, and their disjunctive normal form.
+
+use super::Expr;
+use num_traits::{Signed, Zero};
+
+/// The most clauses that one condition may have in disjunctive normal form.
+const MAX_CLAUSES: usize = 10_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Relation {
+    Less,
+    LessEqual,
+    Equal,
+    GreaterEqual,
+    Greater,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Comparison {
+    pub left: Expr,
+    pub relation: Relation,
+    pub right: Expr,
+}
+
+/// A condition. `true` is the empty `And`, and `false` the empty `Or`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Predicate {
+    Compare(Comparison),
+    At { automaton: usize, location: usize },
+    Not(Box<Predicate>),
+    And(Vec<Predicate>),
+    Or(Vec<Predicate>),
+}
+
+/// How an [`Atom`]'s expression compares with zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Sign {
+    Negative,
+    NonPositive,
+    Zero,
+}
+
+/// `expr < 0`, `expr <= 0` or `expr == 0`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Atom {
+    pub expr: Expr,
+    pub sign: Sign,
+}
+
+/// A conjunction of atoms.
+pub type Clause = Vec<Atom>;
+
+/// A condition has more clauses than the analysis takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TooManyCases;
+
+impl std::fmt::Display for TooManyCases {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "a condition splits into more than {MAX_CLAUSES} cases")
+    }
+}
+
+impl Comparison {
+    pub fn atom(&self) -> Atom {
+        let (left, right) = (self.left.clone(), self.right.clone());
+        let (expr, sign) = match self.relation {
+            Relation::Less => (left - right, Sign::Negative),
+            Relation::LessEqual => (left - right, Sign::NonPositive),
+            Relation::Equal => (left - right, Sign::Zero),
+            Relation::GreaterEqual => (right - left, Sign::NonPositive),
+            Relation::Greater => (right - left, Sign::Negative),
+        };
+        Atom { expr, sign }
+    }
+
+    pub fn map(&self, change: &impl Fn(&Expr) -> Expr) -> Self {
+        Self { left: change(&self.left), relation: self.relation, right: change(&self.right) }
+    }
+}
+
+impl Atom {
+    /// Atoms of which one holds exactly when this one does not.
+    pub fn negation(&self) -> Vec<Self> {
+        let flipped = |sign| Self { expr: -self.expr.clone(), sign };
+        match self.sign {
+            Sign::Negative => vec![flipped(Sign::NonPositive)],
+            Sign::NonPositive => vec![flipped(Sign::Negative)],
+            Sign::Zero => {
+                vec![Self { expr: self.expr.clone(), sign: Sign::Negative }, flipped(Sign::Negative)]
+            }
+        }
+    }
+
+    fn truth(&self) -> Option<bool> {
+        let value = self.expr.as_number()?;
+        Some(if value.is_zero() {
+            self.sign != Sign::Negative
+        } else {
+            value.is_negative() && self.sign != Sign::Zero
+        })
+    }
+}
+
+impl Predicate {
+    pub const TRUE: Self = Self::And(Vec::new());
+    pub const FALSE: Self = Self::Or(Vec::new());
+
+    /// The same condition with `change` applied to each side of each comparison.
+    pub fn map(&self, change: &impl Fn(&Expr) -> Expr) -> Self {
+        let all = |parts: &[Self]| parts.iter().map(|part| part.map(change)).collect();
+        match self {
+            Self::Compare(comparison) => Self::Compare(comparison.map(change)),
+            Self::At { .. } => self.clone(),
+            Self::Not(inner) => Self::Not(inner.map(change).into()),
+            Self::And(parts) => Self::And(all(parts)),
+            Self::Or(parts) => Self::Or(all(parts)),
+        }
+    }
+
+    /// Calls `visit` on this condition and on every condition inside it.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
+        visit(self);
+        match self {
+            Self::Not(inner) => inner.walk(visit),
+            Self::And(parts) | Self::Or(parts) => parts.iter().for_each(|part| part.walk(visit)),
+            _ => {}
+        }
+    }
+
+    /// Clauses whose union is the condition while automaton `i` is in location `place[i]`.
+    pub fn clauses(&self, place: &[usize]) -> Result<Vec<Clause>, TooManyCases> {
+        self.expand(place, true)
+    }
+
+    /// The clauses of the condition, or of its negation if `wanted` is false.
+    fn expand(&self, place: &[usize], wanted: bool) -> Result<Vec<Clause>, TooManyCases> {
+        let constant = |truth: bool| if truth == wanted { vec![Vec::new()] } else { Vec::new() };
+        match self {
+            Self::Compare(comparison) => {
+                let atom = comparison.atom();
+                Ok(match atom.truth() {
+                    Some(truth) => constant(truth),
+                    None if wanted => vec![vec![atom]],
+                    None => atom.negation().into_iter().map(|atom| vec![atom]).collect(),
+                })
+            }
+            Self::At { automaton, location } => Ok(constant(place[*automaton] == *location)),
+            Self::Not(inner) => inner.expand(place, !wanted),
+            Self::And(parts) | Self::Or(parts) if matches!(self, Self::And(_)) == wanted => {
+                let mut all = vec![Vec::new()];
+                for part in parts {
+                    all = conjoin(all, &part.expand(place, wanted)?)?;
+                    if all.is_empty() {
+                        break;
+                    }
+                }
+                Ok(all)
+            }
+            Self::And(parts) | Self::Or(parts) => {
+                let mut any = Vec::new();
+                for part in parts {
+                    let clauses = part.expand(place, wanted)?;
+                    if clauses.iter().any(Vec::is_empty) {
+                        return Ok(vec![Vec::new()]);
+                    }
+                    any.extend(clauses);
+                }
+                if any.len() > MAX_CLAUSES { Err(TooManyCases) } else { Ok(any) }
+            }
+        }
+    }
+}
+
+/// The clauses of the intersection of two unions.
+pub fn conjoin(mut left: Vec<Clause>, right: &[Clause]) -> Result<Vec<Clause>, TooManyCases> {
+    if let [only] = right {
+        left.iter_mut().for_each(|clause| clause.extend_from_slice(only));
+        return Ok(left);
+    }
+    if left.len() * right.len() > MAX_CLAUSES {
+        return Err(TooManyCases);
+    }
+    Ok(left.iter().flat_map(|a| right.iter().map(move |b| [a.as_slice(), b].concat())).collect())
+}

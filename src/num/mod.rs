@@ -1,0 +1,13 @@
+//! Numbers. The type says how much a value can be trusted: a [`Rational`] is exact, an
+//! [`Interval`] or a [`Ball`] encloses a real number, and a bare `f64` is a bound or a guess.
+
+mod ball;
+mod directed;
+mod elementary;
+mod interval;
+mod rational;
+
+pub use ball::{Ball, EPS, TINY, up};
+pub use elementary::Function;
+pub use interval::Interval;
+pub use rational::{Rational, enclose, exact, integer};
