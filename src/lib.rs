@@ -1,6 +1,8 @@
 //! Proves what a hybrid system can and cannot do.
 
 mod analysis;
+#[doc(hidden)]
+pub mod cli;
 mod format;
 mod model;
 mod num;

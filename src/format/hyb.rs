@@ -1,0 +1,204 @@
+//! The statements of the `.hyb` language. Each starts with a keyword and ends where its expression
+//! does, so line ends and `;` only separate, and a keyword is free for use as a name.
+
+use super::Diagnostic;
+use super::diagnostic::{closest, quoted};
+use super::lexer::{Kind, Text};
+use super::parser::Parser;
+use super::syntax::{Automaton, Document, Dynamics, Edge, Location, Property, between};
+use crate::model::{PropertyKind, Span, VariableKind};
+
+/// Those of a model, then those that only its parts have.
+#[rustfmt::skip]
+const KEYWORDS: &[&str] = &[
+    "var", "clock", "param", "const", "automaton", "init", "horizon", "always", "never", "flow", "invariant",
+    "when", "location",
+];
+const IN_MODEL: &[&str] = KEYWORDS.split_at(11).0;
+const IN_LOCATION: &[&str] = &["flow", "invariant", "when"];
+const IN_EDGE: &[&str] = &["urgent", "sync", "do", "goto"];
+
+type Done = Result<(), Diagnostic>;
+
+pub fn read(text: &str) -> Result<Document<'_>, Diagnostic> {
+    let mut reader = Reader { parser: Parser::new(Text::whole(text), KEYWORDS)?, model: Document::default() };
+    while reader.parser.token.kind != Kind::End {
+        reader.statement()?;
+    }
+    Ok(Document { warnings: reader.parser.warnings, ..reader.model })
+}
+
+struct Reader<'a> {
+    parser: Parser<'a>,
+    model: Document<'a>,
+}
+
+impl<'a> Reader<'a> {
+    fn statement(&mut self) -> Done {
+        if self.parser.eat(";")?
+            || self.declaration()?
+            || dynamics(&mut self.parser, &mut self.model.dynamics)?
+        {
+            return Ok(());
+        }
+        let (parser, model) = (&mut self.parser, &mut self.model);
+        if parser.eat("init")? {
+            model.init.push(parser.condition()?);
+        } else if parser.eat("horizon")? {
+            let horizon = parser.expression()?;
+            if let Some(earlier) = &model.horizon {
+                let error = Diagnostic::at(horizon.span, "the horizon is given twice");
+                return Err(error.also(earlier.span, "first given here"));
+            }
+            model.horizon = Some(horizon);
+        } else if parser.eat("always")? {
+            self.property(PropertyKind::Always)?;
+        } else if parser.eat("never")? {
+            self.property(PropertyKind::Never)?;
+        } else if parser.eat("automaton")? {
+            self.automaton()?;
+        } else {
+            return Err(self.stray(IN_MODEL));
+        }
+        Ok(())
+    }
+
+    /// Reads a declaration, if one starts here.
+    fn declaration(&mut self) -> Result<bool, Diagnostic> {
+        let parser = &mut self.parser;
+        let kind = match parser.token.text {
+            "var" => Some(VariableKind::Real),
+            "clock" => Some(VariableKind::Clock),
+            "param" => Some(VariableKind::Parameter),
+            "const" => None,
+            _ => return Ok(false),
+        };
+        parser.advance()?;
+        loop {
+            let name = parser.name("a name")?;
+            match (kind, parser.eat("==")? || parser.eat(":=")?) {
+                (Some(kind), false) => self.model.variables.push((name, kind)),
+                (None, true) => self.model.constants.push((name, parser.expression()?)),
+                (Some(_), true) => {
+                    return Err(Diagnostic::at(parser.previous, "only a `const` is declared with a value")
+                        .help("give starting values with `init`, as in `init x == 0`"));
+                }
+                (None, false) => {
+                    return Err(parser.expected("`=`").help("an unknown constant is declared with `param`"));
+                }
+            }
+            if !parser.eat(",")? {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn property(&mut self, kind: PropertyKind) -> Done {
+        let mut name = None;
+        if self.parser.peek()?.text == ":" {
+            name = Some(self.parser.name("the name of the property")?);
+            self.parser.advance()?;
+        }
+        self.model.properties.push(Property { name, kind, condition: self.parser.condition()? });
+        Ok(())
+    }
+
+    /// Reads `{`, items until `}`, and the `}`.
+    fn block(&mut self, mut item: impl FnMut(&mut Self) -> Done) -> Done {
+        self.parser.expect("{")?;
+        let opening = self.parser.previous;
+        while !self.parser.eat("}")? {
+            if self.parser.token.kind == Kind::End {
+                return Err(Diagnostic::at(opening, "this `{` is never closed"));
+            }
+            if !self.parser.eat(";")? {
+                item(self)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn automaton(&mut self) -> Done {
+        let name = self.parser.name("the name of the automaton")?;
+        let mut locations = Vec::new();
+        self.block(|reader| {
+            if reader.parser.eat("location")? {
+                locations.push(reader.location()?);
+            } else if !reader.declaration()? {
+                return Err(reader.stray(&["location"]));
+            }
+            Ok(())
+        })?;
+        self.model.automata.push(Automaton { name, locations });
+        Ok(())
+    }
+
+    fn location(&mut self) -> Result<Location<'a>, Diagnostic> {
+        let name = self.parser.name("the name of the location")?;
+        let mut location = Location { name, dynamics: Dynamics::default(), edges: Vec::new() };
+        self.block(|reader| {
+            if reader.parser.eat("when")? {
+                location.edges.push(reader.edge(reader.parser.previous)?);
+            } else if !dynamics(&mut reader.parser, &mut location.dynamics)? {
+                return Err(reader.stray(IN_LOCATION));
+            }
+            Ok(())
+        })?;
+        Ok(location)
+    }
+
+    fn edge(&mut self, start: Span) -> Result<Edge<'a>, Diagnostic> {
+        let parser = &mut self.parser;
+        let unguarded = IN_EDGE.contains(&parser.token.text) && parser.peek()?.kind == Kind::Name;
+        let guard = if unguarded { None } else { Some(parser.condition()?) };
+        let (mut urgent, mut label, mut assignments) = (false, None, Vec::new());
+        while !parser.eat("goto")? {
+            if parser.eat("urgent")? {
+                urgent = true;
+            } else if label.is_none() && parser.eat("sync")? {
+                label = Some(parser.name("a label")?);
+            } else if parser.eat("do")? || (!assignments.is_empty() && parser.eat(",")?) {
+                let variable = parser.name("a variable")?;
+                if !parser.eat("==")? {
+                    parser.expect(":=")?;
+                }
+                assignments.push((variable, parser.expression()?));
+            } else {
+                return Err(parser
+                    .expected("`goto`")
+                    .help("an edge is `when GUARD [urgent] [sync LABEL] [do x := VALUE, ...] goto LOCATION`")
+                    .suggest(parser.token.text, IN_EDGE.iter().copied()));
+            }
+        }
+        let target = parser.name("the name of a location")?;
+        Ok(Edge { guard, urgent, label, assignments, target, span: between(start, target.span) })
+    }
+
+    /// The error for a token where one of the statements `allowed` should start.
+    fn stray(&self, allowed: &[&'static str]) -> Diagnostic {
+        let token = self.parser.token;
+        let error = Diagnostic::at(token.span, format!("unexpected {}", quoted(token.text)));
+        let statements: Vec<_> = allowed.iter().map(|keyword| quoted(keyword)).collect();
+        let statements = format!("a statement here starts with {}", statements.join(", "));
+        error.help(match closest(token.text, allowed.iter().copied()) {
+            Some(meant) => format!("did you mean `{meant}`?"),
+            None if KEYWORDS.contains(&token.text) => format!("{statements}; is a `{{` or `}}` missing?"),
+            None if token.leads => {
+                format!("{statements}; to go on with the line before, end it with a comma")
+            }
+            None => "an operator or a comma may be missing before it".into(),
+        })
+    }
+}
+
+/// Reads a flow or an invariant, if one starts here.
+fn dynamics<'a>(parser: &mut Parser<'a>, into: &mut Dynamics<'a>) -> Result<bool, Diagnostic> {
+    let list = match parser.token.text {
+        "flow" => &mut into.flows,
+        "invariant" => &mut into.invariants,
+        _ => return Ok(false),
+    };
+    parser.advance()?;
+    list.push(parser.condition()?);
+    Ok(true)
+}

@@ -1,0 +1,175 @@
+//! Splits text into names, numbers and symbols. Each symbol has one spelling here, however it was
+//! typed or pasted.
+
+use super::Diagnostic;
+use super::limits::{DIGITS, TOKENS};
+use crate::model::Span;
+use crate::num::Rational;
+use num_bigint::BigInt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Name,
+    Number,
+    /// Punctuation, an operator, or a reserved word.
+    Symbol,
+    End,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Token<'a> {
+    pub kind: Kind,
+    pub text: &'a str,
+    pub span: Span,
+    /// Whether it is the first on its line.
+    pub leads: bool,
+}
+
+/// The only words that cannot be names.
+pub const RESERVED: [&str; 7] = ["and", "or", "not", "implies", "in", "true", "false"];
+
+/// Spellings and the symbol that each stands for, longest first.
+#[rustfmt::skip]
+const SPELLINGS: &[(&str, &str)] = &[
+    (":=", ":="), ("==", "=="), ("!=", "!="), ("<=", "<="), (">=", ">="), ("=>", "implies"), ("&&", "and"),
+    ("||", "or"), ("**", "^"), ("+", "+"), ("-", "-"), ("*", "*"), ("/", "/"), ("^", "^"), ("(", "("),
+    (")", ")"), ("[", "["), ("]", "]"), ("{", "{"), ("}", "}"), (",", ","), (";", ";"), (":", ":"),
+    (".", "."), ("'", "'"), ("=", "=="), ("<", "<"), (">", ">"), ("&", "and"), ("|", "or"), ("!", "not"),
+    ("−", "-"), ("–", "-"), ("‐", "-"), ("‑", "-"), ("×", "*"), ("·", "*"), ("⋅", "*"), ("∗", "*"),
+    ("÷", "/"), ("≤", "<="), ("≥", ">="), ("≠", "!="), ("′", "'"), ("’", "'"), ("∧", "and"), ("∨", "or"),
+    ("¬", "not"), ("⇒", "implies"), ("∈", "in"), ("≔", ":="),
+];
+
+/// A piece of text, and where it stands in its file.
+#[derive(Clone, Copy, Debug)]
+pub struct Text<'a> {
+    pub text: &'a str,
+    /// Of another length than `text` if the file spells it differently, as with JSON escapes.
+    pub span: Span,
+}
+
+impl<'a> Text<'a> {
+    pub fn whole(text: &'a str) -> Self {
+        Self { text, span: Span { start: 0, end: text.len() } }
+    }
+
+    fn locate(&self, start: usize, end: usize) -> Span {
+        if self.span.end - self.span.start == self.text.len() {
+            Span { start: self.span.start + start, end: self.span.start + end }
+        } else {
+            self.span
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Lexer<'a> {
+    source: Text<'a>,
+    at: usize,
+    count: usize,
+}
+
+impl<'a> Lexer<'a> {
+    pub fn new(source: Text<'a>) -> Self {
+        Self { source, at: 0, count: 0 }
+    }
+
+    pub fn token(&mut self) -> Result<Token<'a>, Diagnostic> {
+        let previous_end = self.at;
+        let leads = self.skip_blanks() || previous_end == 0;
+        let (start, rest) = (self.at, &self.source.text[self.at..]);
+        let Some(first) = rest.chars().next() else {
+            let span = self.source.locate(previous_end, previous_end);
+            return Ok(Token { kind: Kind::End, text: "", span, leads });
+        };
+        let (kind, text, length) = if starts_name(first) {
+            let word = &rest[..rest.find(|c| !continues_name(c)).unwrap_or(rest.len())];
+            (if RESERVED.contains(&word) { Kind::Symbol } else { Kind::Name }, word, word.len())
+        } else if let length @ 1.. = number_length(rest) {
+            (Kind::Number, &rest[..length], length)
+        } else if let Some((typed, symbol)) = SPELLINGS.iter().find(|(typed, _)| rest.starts_with(typed)) {
+            (Kind::Symbol, *symbol, typed.len())
+        } else if first == '∞' {
+            (Kind::Name, "inf", first.len_utf8())
+        } else {
+            let span = self.source.locate(start, start + first.len_utf8());
+            let error = Diagnostic::at(span, format!("unexpected character `{}`", first.escape_debug()));
+            return Err(if "²³".contains(first) { error.help("write a power as `x^2`") } else { error });
+        };
+        self.at += length;
+        self.count += 1;
+        let span = self.source.locate(start, self.at);
+        if self.count > TOKENS {
+            return Err(Diagnostic::at(span, format!("the model has more than {TOKENS} tokens")));
+        }
+        Ok(Token { kind, text, span, leads })
+    }
+
+    /// Skips white space and comments, and tells whether a line ended among them.
+    fn skip_blanks(&mut self) -> bool {
+        let mut new_line = false;
+        loop {
+            let rest = &self.source.text[self.at..];
+            self.at += match rest.chars().next() {
+                Some(c) if c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}') => {
+                    new_line |= c == '\n';
+                    c.len_utf8()
+                }
+                _ if rest.starts_with('#') || rest.starts_with("//") => {
+                    rest.find(['\n', '\r']).unwrap_or(rest.len())
+                }
+                _ => return new_line,
+            };
+        }
+    }
+}
+
+fn starts_name(c: char) -> bool {
+    c == '_' || unicode_ident::is_xid_start(c)
+}
+
+fn continues_name(c: char) -> bool {
+    // The middle dot may be part of a Unicode identifier, but in a formula it multiplies.
+    (unicode_ident::is_xid_continue(c) && c != '·') || ('₀'..='₉').contains(&c)
+}
+
+/// Whether `text` is one name.
+pub fn is_name(text: &str) -> bool {
+    text.starts_with(starts_name) && text.chars().all(continues_name) && !RESERVED.contains(&text)
+}
+
+/// The length of the number that `text` starts with, or zero.
+fn number_length(text: &str) -> usize {
+    let digits = |from: usize| from + text[from..].bytes().take_while(u8::is_ascii_digit).count();
+    let whole = digits(0);
+    let end = if text[whole..].starts_with('.') { digits(whole + 1) } else { whole };
+    if whole == 0 && end <= 1 {
+        return 0;
+    }
+    let Some(exponent) = text[end..].strip_prefix(['e', 'E']) else { return end };
+    let start = text.len() - exponent.strip_prefix(['+', '-', '−', '–']).unwrap_or(exponent).len();
+    if digits(start) > start { digits(start) } else { end }
+}
+
+/// The exact value of a number token.
+pub fn number(text: &str, span: Span) -> Result<Rational, Diagnostic> {
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let exponent = exponent.replace(['−', '–'], "-").parse::<i32>().ok();
+    let value = exponent
+        .filter(|exponent| (exponent.unsigned_abs() as usize).max(whole.len() + fraction.len()) <= DIGITS)
+        .and_then(|exponent| {
+            let digits: BigInt = [whole, fraction].concat().parse().ok()?;
+            let shift = exponent - fraction.len() as i32;
+            let scale = BigInt::from(10).pow(shift.unsigned_abs());
+            Some(if shift >= 0 {
+                Rational::from_integer(digits * scale)
+            } else {
+                Rational::new(digits, scale)
+            })
+        });
+    value.ok_or_else(|| {
+        Diagnostic::at(span, "this number is out of range")
+            .help(format!("the limit is {DIGITS} digits and an exponent between -{DIGITS} and {DIGITS}"))
+    })
+}

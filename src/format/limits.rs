@@ -1,0 +1,17 @@
+//! The sizes past which a model is refused. They keep reading linear in time and memory, and every
+//! recursion over an expression within an ordinary thread's stack.
+
+/// Bytes in a model file.
+pub const FILE_BYTES: usize = 64 << 20;
+
+/// Names, numbers and operators in one text.
+pub const TOKENS: usize = 16_000_000;
+
+/// Levels of an expression, with constants replaced by their values.
+pub const DEPTH: usize = 256;
+
+/// Digits in a number, and the magnitude of its decimal exponent.
+pub const DIGITS: usize = 1000;
+
+/// Terms that constants and very long numbers may add to a model when they are written out.
+pub const EXPANSION: usize = 2_000_000;

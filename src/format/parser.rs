@@ -1,0 +1,317 @@
+//! The parser of expressions and conditions that every format shares: precedence climbing, with
+//! sums, products, conjunctions and disjunctions kept flat.
+
+use super::diagnostic::{Diagnostic, quoted};
+use super::lexer::{Kind, Lexer, Text, Token};
+use super::limits::DEPTH;
+use super::syntax::{Ends, Node, Term, between};
+use crate::model::{Relation, Span};
+
+/// How tightly an operator binds, loosest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Level {
+    Implies,
+    Or,
+    And,
+    Compare,
+    Sum,
+    Product,
+    Power,
+}
+
+type Parsed<'a> = Result<Term<'a>, Diagnostic>;
+
+pub struct Parser<'a> {
+    lexer: Lexer<'a>,
+    pub token: Token<'a>,
+    /// Of the token before.
+    pub previous: Span,
+    pub warnings: Vec<Diagnostic>,
+    /// Words that begin a statement, to tell an unfinished line from one that goes on.
+    keywords: &'static [&'static str],
+    depth: usize,
+    group: Group,
+}
+
+/// What has been seen since the innermost open bracket.
+#[derive(Clone, Copy, Default)]
+struct Group {
+    comma: Option<Span>,
+    disjunction: bool,
+    /// A sign at the start of a line, taken to continue the line before.
+    leading_sign: Option<Span>,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(source: Text<'a>, keywords: &'static [&'static str]) -> Result<Self, Diagnostic> {
+        let mut lexer = Lexer::new(source);
+        let token = lexer.token()?;
+        let (previous, group) = (token.span, Group::default());
+        Ok(Self { lexer, token, previous, warnings: Vec::new(), keywords, depth: 0, group })
+    }
+
+    /// Reads all of `source` as one expression or condition.
+    pub fn whole(source: Text<'a>, warnings: &mut Vec<Diagnostic>) -> Parsed<'a> {
+        let mut parser = Self::new(source, &[])?;
+        let term = parser.condition()?;
+        warnings.append(&mut parser.warnings);
+        if parser.token.kind == Kind::End { Ok(term) } else { Err(parser.expected("an operator")) }
+    }
+
+    pub fn advance(&mut self) -> Result<Token<'a>, Diagnostic> {
+        self.previous = self.token.span;
+        Ok(std::mem::replace(&mut self.token, self.lexer.token()?))
+    }
+
+    /// The token after the current one.
+    pub fn peek(&self) -> Result<Token<'a>, Diagnostic> {
+        self.lexer.clone().token()
+    }
+
+    pub fn eat(&mut self, text: &str) -> Result<bool, Diagnostic> {
+        let found = self.token.text == text;
+        if found {
+            self.advance()?;
+        }
+        Ok(found)
+    }
+
+    pub fn expect(&mut self, text: &str) -> Result<(), Diagnostic> {
+        if self.eat(text)? { Ok(()) } else { Err(self.expected(&quoted(text))) }
+    }
+
+    pub fn name(&mut self, what: &str) -> Result<Text<'a>, Diagnostic> {
+        if self.token.kind != Kind::Name || self.at_statement() {
+            return Err(self.expected(what));
+        }
+        self.advance().map(|token| Text { text: token.text, span: token.span })
+    }
+
+    /// Whether a new statement starts here, and not a name that is spelled like a keyword.
+    fn at_statement(&self) -> bool {
+        self.token.leads
+            && self.keywords.contains(&self.token.text)
+            && self.peek().is_ok_and(|next| !next.leads && matches!(next.kind, Kind::Name | Kind::Number))
+    }
+
+    /// The error for a token that is not `what`. What is missing from a line is marked at its end.
+    pub fn expected(&self, what: &str) -> Diagnostic {
+        if self.token.kind == Kind::End || (self.token.leads && self.token.span != self.previous) {
+            return Diagnostic::at(self.previous, format!("expected {what} after this"));
+        }
+        Diagnostic::at(self.token.span, format!("expected {what}, found {}", quoted(self.token.text)))
+    }
+
+    pub fn expression(&mut self) -> Parsed<'a> {
+        self.term(Level::Sum)
+    }
+
+    /// A condition, in which a comma means `and`.
+    pub fn condition(&mut self) -> Parsed<'a> {
+        let outer = std::mem::take(&mut self.group);
+        let term = self.term(Level::Implies)?;
+        if let Group { comma: Some(comma), disjunction: true, .. } = std::mem::replace(&mut self.group, outer)
+        {
+            let warning =
+                Diagnostic::at(comma, "this comma binds like `and`, tighter than `or` and `implies`");
+            self.warnings.push(warning.help("add parentheses to say what is meant"));
+        }
+        Ok(term)
+    }
+
+    fn level(&self) -> Option<Level> {
+        Some(match self.token.text {
+            "implies" => Level::Implies,
+            "or" => Level::Or,
+            "and" | "," => Level::And,
+            "<" | "<=" | "==" | "!=" | ">=" | ">" | "in" => Level::Compare,
+            "not" if self.peek().is_ok_and(|next| next.text == "in") => Level::Compare,
+            "+" | "-" => Level::Sum,
+            "*" | "/" => Level::Product,
+            "^" => Level::Power,
+            _ => return None,
+        })
+    }
+
+    /// A term whose operators bind at least as tightly as `loosest`.
+    fn term(&mut self, loosest: Level) -> Parsed<'a> {
+        self.depth += 1;
+        if self.depth > DEPTH {
+            return Err(too_deep(self.token.span));
+        }
+        let start = self.token.span;
+        let mut term = self.operand()?;
+        let mut tightest = None;
+        while let Some(level) = self.level().filter(|level| *level >= loosest) {
+            if tightest.is_some_and(|tightest| level >= tightest) {
+                return Err(self.expected("`and` or `or`"));
+            }
+            tightest = Some(level);
+            let node = match level {
+                Level::Implies | Level::Or | Level::And => self.connective(level, term),
+                Level::Compare => self.comparison(term),
+                _ => self.arithmetic(level, term),
+            };
+            term = self.finish(start, node?);
+        }
+        self.depth -= 1;
+        Ok(term)
+    }
+
+    fn finish(&self, start: Span, node: Node<'a>) -> Term<'a> {
+        Term { node, span: between(start, self.previous) }
+    }
+
+    fn connective(&mut self, level: Level, first: Term<'a>) -> Result<Node<'a>, Diagnostic> {
+        self.group.disjunction |= level != Level::And;
+        if level == Level::Implies {
+            self.advance()?;
+            let premise = Term { span: first.span, node: Node::Not(first.into()) };
+            return Ok(Node::Or(vec![premise, self.term(Level::Implies)?]));
+        }
+        let mut parts = vec![first];
+        while self.level() == Some(level) {
+            if self.advance()?.text == "," {
+                self.group.comma = Some(self.previous);
+            }
+            parts.push(self.term(if level == Level::Or { Level::And } else { Level::Compare })?);
+        }
+        Ok(if level == Level::Or { Node::Or(parts) } else { Node::And(parts) })
+    }
+
+    fn comparison(&mut self, first: Term<'a>) -> Result<Node<'a>, Diagnostic> {
+        let negated = self.eat("not")?;
+        if self.eat("in")? {
+            let (start, node) = (first.span, Node::In(first.into(), self.ends()?));
+            return Ok(if negated { Node::Not(self.finish(start, node).into()) } else { node });
+        }
+        self.group.leading_sign = None;
+        let mut rest = Vec::new();
+        loop {
+            let relation = match self.token.text {
+                "<" => Some(Relation::Less),
+                "<=" => Some(Relation::LessEqual),
+                "==" => Some(Relation::Equal),
+                ">=" => Some(Relation::GreaterEqual),
+                ">" => Some(Relation::Greater),
+                "!=" => None,
+                _ => return Ok(Node::Chain(first.into(), rest)),
+            };
+            // `x <= 3` and `-1 <= y` on two lines must not be read as `x <= 3 - 1 <= y`.
+            if let Some(sign) = self.group.leading_sign {
+                return Err(Diagnostic::at(
+                    sign,
+                    "it is not clear whether this line continues the one before",
+                )
+                .help("end the line before with a comma, or with this sign"));
+            }
+            self.advance()?;
+            rest.push((relation, self.expression()?));
+        }
+    }
+
+    fn arithmetic(&mut self, level: Level, first: Term<'a>) -> Result<Node<'a>, Diagnostic> {
+        if level == Level::Power {
+            self.advance()?;
+            return Ok(Node::Power([first, self.term(Level::Power)?].into()));
+        }
+        if level == Level::Product {
+            let mut factors = vec![(false, first)];
+            while self.level() == Some(level) {
+                factors.push((self.advance()?.text == "/", self.term(Level::Power)?));
+            }
+            return Ok(Node::Product(factors));
+        }
+        let mut terms = vec![first];
+        while self.level() == Some(level) {
+            let sign = self.advance()?;
+            if sign.leads {
+                self.group.leading_sign = Some(sign.span);
+            }
+            let term = self.term(Level::Product)?;
+            terms.push(if sign.text == "-" { self.finish(sign.span, Node::Neg(term.into())) } else { term });
+        }
+        Ok(Node::Sum(terms))
+    }
+
+    /// `[a, b]`, with a round bracket at an end that is left out.
+    fn ends(&mut self) -> Result<Box<Ends<'a>>, Diagnostic> {
+        let lo_open = self.eat("(")?;
+        if !lo_open {
+            self.expect("[")?;
+        }
+        let lo = self.expression()?;
+        self.expect(",")?;
+        let hi = self.expression()?;
+        let hi_open = self.eat(")")?;
+        if !hi_open {
+            self.expect("]")?;
+        }
+        Ok(Ends { lo, hi, open: [lo_open, hi_open] }.into())
+    }
+
+    fn operand(&mut self) -> Parsed<'a> {
+        let start = self.token.span;
+        let node = match (self.token.kind, self.token.text) {
+            (Kind::Number, _) => self.number()?,
+            (Kind::Name, _) => self.named()?,
+            (_, "[") => Node::Interval(self.ends()?),
+            (_, symbol @ ("(" | "+" | "-" | "not" | "true" | "false")) => {
+                self.advance()?;
+                match symbol {
+                    "(" => {
+                        let inner = self.condition()?;
+                        if !self.eat(")")? {
+                            return Err(self.expected("`)`").also(start, "to close this"));
+                        }
+                        inner.node
+                    }
+                    "+" => self.term(Level::Power)?.node,
+                    "-" => Node::Neg(self.term(Level::Power)?.into()),
+                    "not" => Node::Not(self.term(Level::Compare)?.into()),
+                    "true" => Node::And(Vec::new()),
+                    _ => Node::Or(Vec::new()),
+                }
+            }
+            _ => return Err(self.expected("an expression")),
+        };
+        Ok(self.finish(start, node))
+    }
+
+    fn number(&mut self) -> Result<Node<'a>, Diagnostic> {
+        let number = self.advance()?;
+        let touches = self.token.span.start == number.span.end;
+        if touches && (self.token.kind == Kind::Name || self.token.text == "(") {
+            let error = Diagnostic::at(between(number.span, self.token.span), "an operator is missing here");
+            return Err(error.help("write a product as `2*x`"));
+        }
+        Ok(Node::Number(number.text))
+    }
+
+    fn named(&mut self) -> Result<Node<'a>, Diagnostic> {
+        let name = self.name("an expression")?;
+        if self.eat("'")? {
+            if self.token.text == "'" {
+                let error = Diagnostic::at(self.token.span, "only first derivatives can be written");
+                return Err(error.help("add a variable for the speed: `x' = v, v' = ...`"));
+            }
+            Ok(Node::Rate(name.text))
+        } else if self.eat(".")? {
+            Ok(Node::At([name, self.name("the name of a location")?].into()))
+        } else if self.eat("(")? {
+            let mut arguments = vec![self.expression()?];
+            while self.eat(",")? {
+                arguments.push(self.expression()?);
+            }
+            self.expect(")")?;
+            Ok(Node::Call((name, arguments).into()))
+        } else {
+            Ok(Node::Name(name.text))
+        }
+    }
+}
+
+pub fn too_deep(span: Span) -> Diagnostic {
+    Diagnostic::at(span, format!("this expression is nested more than {DEPTH} levels deep"))
+        .help("each bracket, sign, call and factor of a product is a level, also inside constants")
+}

@@ -1,0 +1,117 @@
+//! A model as a reader found it, before names are resolved. Every format is read into this.
+
+use super::Diagnostic;
+use super::lexer::Text;
+use crate::model::{PropertyKind, Relation, Span, VariableKind};
+
+/// An expression or a condition: which one is settled when names are resolved.
+#[derive(Clone, Debug)]
+pub struct Term<'a> {
+    pub node: Node<'a>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Node<'a> {
+    Number(&'a str),
+    Name(&'a str),
+    Rate(&'a str),
+    /// `automaton.location`.
+    At(Box<[Text<'a>; 2]>),
+    Interval(Box<Ends<'a>>),
+    Neg(Box<Term<'a>>),
+    Sum(Vec<Term<'a>>),
+    /// Factors, each with whether it divides.
+    Product(Vec<(bool, Term<'a>)>),
+    Power(Box<[Term<'a>; 2]>),
+    Call(Box<(Text<'a>, Vec<Term<'a>>)>),
+    /// `a < b <= c`. No relation stands for `!=`.
+    Chain(Box<Term<'a>>, Vec<(Option<Relation>, Term<'a>)>),
+    In(Box<Term<'a>>, Box<Ends<'a>>),
+    Not(Box<Term<'a>>),
+    And(Vec<Term<'a>>),
+    Or(Vec<Term<'a>>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Ends<'a> {
+    pub lo: Term<'a>,
+    pub hi: Term<'a>,
+    pub open: [bool; 2],
+}
+
+/// The flows and invariants of a location, or of the whole model.
+#[derive(Debug, Default)]
+pub struct Dynamics<'a> {
+    pub flows: Vec<Term<'a>>,
+    pub invariants: Vec<Term<'a>>,
+}
+
+#[derive(Debug)]
+pub struct Edge<'a> {
+    pub guard: Option<Term<'a>>,
+    pub urgent: bool,
+    pub label: Option<Text<'a>>,
+    pub assignments: Vec<(Text<'a>, Term<'a>)>,
+    pub target: Text<'a>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Location<'a> {
+    pub name: Text<'a>,
+    pub dynamics: Dynamics<'a>,
+    pub edges: Vec<Edge<'a>>,
+}
+
+#[derive(Debug)]
+pub struct Automaton<'a> {
+    pub name: Text<'a>,
+    pub locations: Vec<Location<'a>>,
+}
+
+#[derive(Debug)]
+pub struct Property<'a> {
+    pub name: Option<Text<'a>>,
+    pub kind: PropertyKind,
+    pub condition: Term<'a>,
+}
+
+#[derive(Debug, Default)]
+pub struct Document<'a> {
+    pub variables: Vec<(Text<'a>, VariableKind)>,
+    pub constants: Vec<(Text<'a>, Term<'a>)>,
+    pub dynamics: Dynamics<'a>,
+    pub automata: Vec<Automaton<'a>>,
+    pub init: Vec<Term<'a>>,
+    pub horizon: Option<Term<'a>>,
+    pub properties: Vec<Property<'a>>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl<'a> Term<'a> {
+    /// Calls `visit` on this term and on every term inside it.
+    pub fn walk<'s>(&'s self, visit: &mut impl FnMut(&'s Self)) {
+        visit(self);
+        let mut go = |term: &'s Self| term.walk(visit);
+        match &self.node {
+            Node::Number(_) | Node::Name(_) | Node::Rate(_) | Node::At(_) => {}
+            Node::Interval(ends) => [&ends.lo, &ends.hi].into_iter().for_each(go),
+            Node::In(inner, ends) => [&**inner, &ends.lo, &ends.hi].into_iter().for_each(go),
+            Node::Neg(inner) | Node::Not(inner) => go(inner),
+            Node::Sum(terms) | Node::And(terms) | Node::Or(terms) => terms.iter().for_each(go),
+            Node::Product(factors) => factors.iter().for_each(|(_, factor)| go(factor)),
+            Node::Power(parts) => parts.iter().for_each(go),
+            Node::Call(call) => call.1.iter().for_each(go),
+            Node::Chain(first, rest) => {
+                go(first);
+                rest.iter().for_each(|(_, term)| go(term));
+            }
+        }
+    }
+}
+
+/// From the start of one span to the end of another.
+pub fn between(first: Span, last: Span) -> Span {
+    Span { start: first.start, end: last.end.max(first.start) }
+}
