@@ -1,0 +1,88 @@
+//! From a model's conditions to constraints, and between polyhedra and the faces of an outcome.
+
+use crate::model::{Atom, Clause, Expr, LinearForm, Sign};
+use crate::num::Rational;
+use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Stop};
+use crate::reach::{Control, Face};
+use num_traits::Zero;
+
+/// The coordinates of polyhedra: a model's variables, and perhaps global time after them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Space {
+    pub variables: usize,
+    pub with_time: bool,
+}
+
+impl Space {
+    pub fn dimension(self) -> usize {
+        self.variables + usize::from(self.with_time)
+    }
+
+    /// `None` if the atom is not linear.
+    pub fn constraint(self, atom: &Atom) -> Option<Constraint> {
+        let (form, slack) = over_values(&atom.expr)?;
+        slack.is_zero().then(|| Constraint::new(self.dimension(), &form, atom.sign))
+    }
+
+    /// `None` if an atom is not linear.
+    pub fn clause(self, clause: &[Atom]) -> Option<Vec<Constraint>> {
+        clause.iter().map(|atom| self.constraint(atom)).collect()
+    }
+
+    /// `None` if an atom is not linear.
+    pub fn clauses(self, clauses: &[Clause]) -> Option<Vec<Vec<Constraint>>> {
+        clauses.iter().map(|clause| self.clause(clause)).collect()
+    }
+
+    /// `time - instant` compared with zero. The space has time.
+    pub fn time(self, sign: Sign, instant: &Rational) -> Constraint {
+        Constraint::new(self.dimension(), &Affine::variable(self.variables).plus(&-instant), sign)
+    }
+}
+
+/// The middle and half-width of an expression that is linear in the variables.
+pub(super) fn over_values(expr: &Expr) -> Option<(Affine, Rational)> {
+    let LinearForm { values, rates, constant, slack } = expr.linear()?;
+    rates.is_empty().then(|| (Affine { terms: values.into_iter().collect(), constant }, slack))
+}
+
+/// The middle and half-width of an expression that is linear in the derivatives.
+pub(super) fn over_rates(expr: &Expr) -> Option<(Affine, Rational)> {
+    let LinearForm { values, rates, constant, slack } = expr.linear()?;
+    values.is_empty().then(|| (Affine { terms: rates.into_iter().collect(), constant }, slack))
+}
+
+/// A budget with no limit on work, which stops when `control` does.
+pub fn budget(control: &Control) -> Budget {
+    let control = control.clone();
+    Budget::watched(move || control.stop_reason())
+}
+
+/// The minimal constraints of `set`, each with one factor for each of its dimensions.
+pub fn faces(set: &Polyhedron) -> Vec<Face> {
+    let face = |c: &Constraint| Face { factors: c.factors(), constant: c.constant(), sign: c.sign() };
+    set.constraints().iter().map(face).collect()
+}
+
+/// The polyhedron within `faces`. None has more than `dimension` factors; missing ones are zero.
+pub fn from_faces(dimension: usize, faces: &[Face], budget: &Budget) -> Result<Polyhedron, Stop> {
+    let constraint = |face: &Face| {
+        Constraint::new(dimension, &Affine::dense(&face.factors, face.constant.clone()), face.sign)
+    };
+    Polyhedron::new(dimension, &faces.iter().map(constraint).collect::<Vec<_>>(), budget)
+}
+
+/// The parts of `set` in each clause, without the empty ones.
+pub(super) fn split(
+    set: &Polyhedron,
+    clauses: &[Vec<Constraint>],
+    budget: &Budget,
+) -> Result<Vec<Polyhedron>, Stop> {
+    let parts = clauses.iter().map(|clause| set.constrain(clause, budget));
+    parts.filter(|part| !part.as_ref().is_ok_and(Polyhedron::is_empty)).collect()
+}
+
+/// An estimate of the memory that the clauses hold.
+pub(super) fn bytes(clauses: &[Vec<Constraint>]) -> usize {
+    clauses.iter().map(|clause| 64 + clause.iter().map(Constraint::bytes).sum::<usize>()).sum()
+}
