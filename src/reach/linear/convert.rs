@@ -1,6 +1,6 @@
 //! From a model's conditions to constraints, and between polyhedra and the faces of an outcome.
 
-use crate::model::{Atom, Clause, Expr, LinearForm, Sign};
+use crate::model::{Atom, Clause, Expr, LinearForm, Predicate, Sign, System};
 use crate::num::Rational;
 use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Stop};
 use crate::reach::{Control, Face};
@@ -38,6 +38,32 @@ impl Space {
     pub fn time(self, sign: Sign, instant: &Rational) -> Constraint {
         Constraint::new(self.dimension(), &Affine::variable(self.variables).plus(&-instant), sign)
     }
+}
+
+/// Whether all rates are constant, all conditions and assignments linear, and the horizon rational.
+pub fn is_linear(system: &System) -> bool {
+    let network = system.network();
+    let space = Space { variables: system.dimension(), with_time: false };
+    let linear = |condition: &Predicate| {
+        let mut all = true;
+        condition.walk(&mut |part| {
+            if let Predicate::Compare(comparison) = part {
+                all &= space.constraint(&comparison.atom()).is_some();
+            }
+        });
+        all
+    };
+    let locations = || network.automata.iter().flat_map(|automaton| &automaton.locations);
+    let edges = || locations().flat_map(|location| &location.edges);
+    let mut flows = network.flows.iter().chain(locations().flat_map(|location| &location.flows));
+    network.horizon.as_ref().is_none_or(|horizon| horizon.as_number().is_some())
+        && flows.all(|flow| over_rates(&flow.constraint.atom().expr).is_some())
+        && edges().flat_map(|edge| &edge.assignments).all(|update| over_values(&update.value).is_some())
+        && (network.init.iter().chain([&network.invariant]))
+            .chain(locations().map(|location| &location.invariant))
+            .chain(edges().map(|edge| &edge.guard))
+            .chain(network.properties.iter().map(|property| &property.condition))
+            .all(linear)
 }
 
 /// The middle and half-width of an expression that is linear in the variables.

@@ -126,7 +126,8 @@ impl LinearFlow {
         Ok(Some(legs))
     }
 
-    fn rates(&self, budget: &Budget) -> Result<&Polyhedron, Stop> {
+    /// The polyhedron of the rates, which is converted when first needed.
+    pub(super) fn rates(&self, budget: &Budget) -> Result<&Polyhedron, Stop> {
         if let Some(rates) = self.rates.get() {
             return Ok(rates);
         }
@@ -200,12 +201,8 @@ impl LinearFlow {
         Ok(pieces)
     }
 
-    /// An estimate of the memory that it holds.
+    /// An estimate of the memory that its constraints hold.
     pub(super) fn bytes(&self) -> usize {
-        let rates = self.rates.get().map_or(0, Polyhedron::bytes);
-        rates
-            + bytes(std::slice::from_ref(&self.rate_constraints))
-            + bytes(&self.invariant)
-            + bytes(&self.urgent)
+        bytes(std::slice::from_ref(&self.rate_constraints)) + bytes(&self.invariant) + bytes(&self.urgent)
     }
 }

@@ -1,0 +1,105 @@
+//! The reach set of a search as segments, for plots and exports. No verdict rests on this file.
+
+use super::convert::{budget, faces};
+use super::graph::Graph;
+use super::search::{Covering, Node, Search};
+use crate::model::{Place, Sign};
+use crate::num::{Interval, Rational, integer};
+use crate::polyhedra::{Affine, Budget, Polyhedron};
+use crate::reach::{Control, Reached, Segment};
+use num_traits::Signed;
+use rustc_hash::FxHashMap;
+
+/// Once the faces hold this many numbers, further segments are only boxes.
+const MAX_NUMBERS: usize = 4_000_000;
+
+/// The most segments of an incomplete search, and the most sets of a timed prefix.
+const MAX_UNFINISHED: usize = 10_000;
+const MAX_PREFIX: usize = 1000;
+
+pub struct Painter {
+    pub segments: Vec<Segment>,
+    /// The index of each reached location. Empty if no segments are wanted.
+    locations: FxHashMap<Place, usize>,
+    numbers: usize,
+}
+
+impl Painter {
+    pub fn new(reached: &[Reached], wanted: bool) -> Self {
+        let indices = reached.iter().enumerate().filter(|_| wanted).map(|(i, at)| (at.place.clone(), i));
+        Self { segments: Vec::new(), locations: indices.collect(), numbers: 0 }
+    }
+
+    fn paint(&mut self, graph: &Graph, site: usize, set: &Polyhedron) {
+        let Some(&location) = self.locations.get(&graph.sites[site].place) else { return };
+        let Some(mut bounds) = set.bounds() else { return };
+        let time = bounds.get(graph.space.variables).copied().unwrap_or(Interval::NON_NEGATIVE);
+        bounds.truncate(graph.space.variables);
+        let faces = (self.numbers < MAX_NUMBERS).then(|| faces(set));
+        self.numbers += faces.as_ref().map_or(0, Vec::len) * (set.dimension() + 1);
+        self.segments.push(Segment { location, time, bounds, faces });
+    }
+
+    /// Paints the states that a search reached.
+    pub fn nodes(&mut self, search: &Search, complete: bool) {
+        let most = if complete { usize::MAX } else { MAX_UNFINISHED };
+        search.kept().take(most).for_each(|node| self.paint(&search.graph, node.site, &node.set));
+    }
+
+    /// Paints each state of a search with [`Covering::Earlier`] from its first time to the horizon.
+    pub fn covers(&mut self, search: &Search, horizon: &Rational) {
+        if self.locations.is_empty() {
+            return;
+        }
+        let limit = [search.graph.space.time(Sign::NonPositive, horizon)];
+        for (site, union) in search.covered.iter().enumerate() {
+            for (set, _) in union.iter() {
+                let clipped = set.constrain(&limit, &Budget::default());
+                self.paint(&search.graph, site, clipped.as_ref().unwrap_or(set));
+            }
+        }
+    }
+
+    /// Paints the first few cycles of the behaviour of an untimed search, against time.
+    pub fn prefix(&mut self, untimed: &Search, control: &Control, work: u64) {
+        if self.locations.is_empty() {
+            return;
+        }
+        let jumps = 3 * (untimed.kept().map(|node| node.depth).max().unwrap_or(0) + 1).clamp(3, 30);
+        let mut search = Search::new(Graph::new(untimed.graph.system, true), Covering::Exact, 0, control);
+        let limited = budget(control);
+        limited.restrict(work);
+        let mut going = search.start(&limited).is_ok();
+        while going
+            && search.nodes.len() < MAX_PREFIX
+            && search.waiting().next().is_some_and(|node| node.depth < jumps)
+        {
+            going = search.step(&limited) == Ok(true);
+        }
+        let (limit, unlimited) =
+            ([search.graph.space.time(Sign::NonPositive, &prefix_end(&search))], budget(control));
+        for node in search.kept() {
+            if let Ok(set) = node.set.constrain(&limit, &unlimited) {
+                self.paint(&search.graph, node.site, &set);
+            }
+        }
+    }
+}
+
+/// Where to end the picture of a timed search: if that shows enough, at the last time up to which
+/// no state is missing.
+fn prefix_end(search: &Search) -> Rational {
+    let time = Affine::variable(search.graph.space.variables);
+    let span = |node: &Node| {
+        let range = node.set.range(&time)?;
+        Some((range.lower?.value, range.upper.map(|end| end.value)))
+    };
+    let spans: Vec<_> = search.kept().filter_map(span).collect();
+    let latest = spans.iter().map(|(first, last)| last.as_ref().unwrap_or(first)).max();
+    let Some(latest) = latest.filter(|latest| latest.is_positive()) else { return integer(10) };
+    match search.waiting().filter_map(span).map(|(first, _)| first).min() {
+        Some(whole) if &whole * integer(8) >= *latest => whole,
+        _ if spans.iter().any(|(_, last)| last.is_none()) => latest * integer(3) / integer(2),
+        _ => latest.clone(),
+    }
+}
