@@ -1,8 +1,29 @@
 //! Proves what a hybrid system can and cannot do.
+//!
+//! Read a [`Model`], [analyse](Model::analyze) it, and look at the [`Report`]:
+//!
+//! ```
+//! use hybound::{Model, Overrides, Settings, Verdict};
+//!
+//! let text = "
+//!     var x
+//!     const rate = 1
+//!     flow x' = rate
+//!     init x in [0, 1]
+//!     horizon 2
+//!     always low: x <= 5
+//! ";
+//! let model = Model::parse(text, &Overrides::default().set("rate", "3/2"))?;
+//! let report = model.analyze(&Settings::default())?;
+//! assert_eq!(report.verdict(), Some(Verdict::Safe));
+//! assert_eq!(report.bounds("x").map(|x| x.hi()), Some(4.0));
+//! # Ok::<(), hybound::Error>(())
+//! ```
+
+#![warn(missing_docs)]
 
 mod analysis;
-#[doc(hidden)]
-pub mod cli;
+mod api;
 mod format;
 mod model;
 mod num;
@@ -10,3 +31,10 @@ mod ode;
 mod polyhedra;
 mod reach;
 mod report;
+
+pub use analysis::Settings;
+pub use api::Model;
+pub use format::{Error, Overrides};
+pub use num::Interval;
+pub use reach::{Control, Progress, Verdict};
+pub use report::{Axes, Comparison, Format, OutputFile, PropertyResult, Report, Run};

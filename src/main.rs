@@ -1,3 +1,7 @@
+//! The `hybound` command. It uses only the library's public interface.
+
+mod cli;
+
 fn main() -> std::process::ExitCode {
-    hybound::cli::main()
+    cli::run()
 }

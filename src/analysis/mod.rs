@@ -1,5 +1,6 @@
 //! Questions that are answered with reachability.
 
+pub mod compare;
 mod settings;
 mod verify;
 

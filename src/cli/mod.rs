@@ -1,78 +1,123 @@
-//! The command line.
+//! Runs a command, and turns its result into output and an exit code.
 
-use crate::analysis::{Settings, verify};
-use crate::format::{self, Overrides, Severity};
-use crate::model::System;
-use crate::num::Interval;
-use crate::reach::Verdict;
+mod arguments;
+mod watch;
+
+use arguments::{Analyze, Command, Common, Compare, Destination, Plot};
 use clap::Parser;
-use serde_json::{Value, json};
+use hybound::{Model, Report, Verdict};
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
 use std::process::ExitCode;
+use watch::watched;
 
-#[derive(Parser)]
-enum Command {
-    Analyze {
-        model: String,
-        #[arg(long)]
-        set: Vec<String>,
-        #[arg(long)]
-        horizon: Option<String>,
-        #[arg(long)]
-        step: Option<f64>,
-        #[arg(long)]
-        tolerance: Option<f64>,
-        #[arg(long)]
-        timeout: Option<f64>,
-        #[arg(long)]
-        threads: Option<usize>,
-        #[arg(long)]
-        json: bool,
-    },
+/// The exit codes, in the order in which they win when several runs are summed up.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Violated,
+    Proved,
+    Unknown,
 }
 
-pub fn main() -> ExitCode {
-    let Command::Analyze { model, set, horizon, step, tolerance, timeout, threads, json } = Command::parse();
-    let values = set.iter().filter_map(|s| s.split_once('=')).map(|(a, b)| (a.into(), b.into())).collect();
-    let read =
-        std::fs::read_to_string(&model).map_err(|error| format!("{model}: {error}")).and_then(|text| {
-            format::read(&text, &Overrides { values, horizon })
-                .map_err(|e| e.render(Severity::Error, &model, &text))
-        });
-    let network = match read {
-        Ok((network, _)) => network,
-        Err(message) => {
-            eprintln!("{message}");
-            return 2.into();
+/// Displays as a whole message.
+type Failure = Box<dyn std::error::Error>;
+
+pub fn run() -> ExitCode {
+    let status = match Command::parse() {
+        Command::Analyze(arguments) => analyze(arguments),
+        Command::Compare(arguments) => compare(arguments),
+        Command::Plot(arguments) => plot(arguments),
+    };
+    ExitCode::from(match status {
+        Ok(Status::Proved) => 0,
+        Ok(Status::Violated) => 1,
+        Ok(Status::Unknown) => 3,
+        Err(failure) => {
+            tell(failure);
+            2
         }
-    };
-    let timeout = timeout.and_then(|seconds| std::time::Duration::try_from_secs_f64(seconds).ok());
-    let system = System::new(&network);
-    let outcome = verify(&system, &Settings { step, tolerance, timeout, threads, ..Settings::default() });
-    let named = |bounds: &[Interval]| -> Value {
-        network.variables.iter().zip(bounds).map(|(v, b)| (v.name.clone(), json!([b.lo(), b.hi()]))).collect()
-    };
-    let locations = outcome.locations.iter().map(|l| {
-        json!({"name": system.name(&l.place), "engine": format!("{:?}", l.engine), "bounds": named(&l.bounds)})
-    });
-    let result = json!({
-        "verdict": outcome.verdict().map(|verdict| format!("{verdict:?}").to_lowercase()),
-        "complete": outcome.incomplete.is_none(),
-        "reason": outcome.incomplete,
-        "bounds": outcome.bounds().as_deref().map(named),
-        "final": outcome.at_horizon.as_deref().map(named),
-        "properties": outcome.findings.iter().map(|finding| format!("{finding:?}")).collect::<Value>(),
-        "locations": locations.collect::<Value>(),
-        "notes": outcome.notes,
-    });
-    if json {
-        println!("{result}");
-    } else {
-        result.as_object().into_iter().flatten().for_each(|(key, value)| println!("{key}: {value}"));
+    })
+}
+
+fn analyze(Analyze { common, step, tolerance, export }: Analyze) -> Result<Status, Failure> {
+    let files: Vec<_> = export.iter().chain(&common.plot).collect();
+    files.iter().try_for_each(|file| spare(&common.model, file))?;
+    let model = load(&common)?;
+    if common.plot.is_some() || common.axes.is_some() {
+        model.check_axes(common.axes.as_ref())?;
     }
-    match outcome.verdict() {
-        Some(Verdict::Unsafe) => 1.into(),
-        Some(Verdict::Safe) => 0.into(),
-        None if outcome.incomplete.is_none() => 0.into(),
-        _ => 3.into(),
+    let mut settings = common.settings();
+    (settings.step, settings.tolerance, settings.segments) = (step, tolerance, !files.is_empty());
+    let report = watched(&settings.control, || model.analyze(&settings))?;
+    report.warnings().for_each(warn);
+    print(|out| if common.json { report.write_json(out) } else { write!(out, "{report}") })?;
+    for destination in files {
+        report.save(destination.file.clone(), common.axes.as_ref())?;
     }
+    Ok(status(&report))
+}
+
+fn compare(Compare { common, steps }: Compare) -> Result<Status, Failure> {
+    common.plot.iter().try_for_each(|file| spare(&common.model, file))?;
+    let (model, settings) = (load(&common)?, common.settings());
+    let comparison = watched(&settings.control, || model.compare(&steps, common.axes.as_ref(), &settings))?;
+    comparison.runs().iter().take(1).flat_map(|run| run.report().warnings()).for_each(warn);
+    print(|out| if common.json { comparison.write_json(out) } else { write!(out, "{comparison}") })?;
+    if let Some(destination) = common.plot {
+        comparison.plot(destination.file)?;
+    }
+    // A proof at any step is a proof.
+    Ok(comparison.runs().iter().map(|run| status(run.report())).min().unwrap_or(Status::Unknown))
+}
+
+fn plot(Plot { result, axes, output }: Plot) -> Result<Status, Failure> {
+    spare(&result, &output)?;
+    Report::load(result)?.save(output.file, axes.as_ref())?;
+    Ok(Status::Proved)
+}
+
+fn load(common: &Common) -> Result<Model, Failure> {
+    let model = Model::load(&common.model, &common.overrides())?;
+    model.warnings().for_each(warn);
+    Ok(model)
+}
+
+/// Refuses to write over the input.
+fn spare(input: &Path, output: &Destination) -> Result<(), Failure> {
+    match (input.canonicalize(), output.path.canonicalize()) {
+        (Ok(a), Ok(b)) if a == b => {
+            Err(format!("error: {} is the input, and would be overwritten", input.display()).into())
+        }
+        _ => Ok(()),
+    }
+}
+
+fn status(report: &Report) -> Status {
+    match report.verdict() {
+        Some(Verdict::Unsafe) => Status::Violated,
+        Some(Verdict::Safe) => Status::Proved,
+        None if report.is_complete() => Status::Proved,
+        _ => Status::Unknown,
+    }
+}
+
+/// Writes to standard output. A reader that has gone away, as `head` does, is no failure.
+fn print(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+    let mut out = io::BufWriter::new(io::stdout().lock());
+    match content(&mut out).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(format!("error: cannot print the result: {error}").into())
+        }
+        _ => Ok(()),
+    }
+}
+
+fn warn(warning: impl Display) {
+    tell(format_args!("{warning}\n"));
+}
+
+/// Writes to standard error, which may be closed.
+fn tell(message: impl Display) {
+    let _ = writeln!(io::stderr(), "{message}");
 }

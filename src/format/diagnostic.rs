@@ -62,24 +62,27 @@ impl Diagnostic {
 
     /// The message with the marked lines of `text`, which was read from `path`.
     pub fn render(&self, severity: Severity, path: &str, text: &str) -> String {
+        if self.marks.is_empty() && !path.is_empty() {
+            let located = Self { message: format!("{path}: {}", self.message), ..self.clone() };
+            return located.render(severity, "", text);
+        }
         let level = if severity == Severity::Error { Level::ERROR } else { Level::WARNING };
         let mut group = Group::with_title(level.primary_title(self.message.as_str()));
         let excerpts: Vec<_> = self.marks.iter().map(|(span, _)| Excerpt::new(text, *span)).collect();
-        if let Some(main) = excerpts.first() {
-            // The snippet would count the column in the clipped line.
-            let origin = annotate_snippets::Origin::path(path).line(main.line).char_column(main.column);
-            group = group.element(origin);
-        }
         for (index, (excerpt, (_, remark))) in excerpts.iter().zip(&self.marks).enumerate() {
             let kind = if index == 0 { AnnotationKind::Primary } else { AnnotationKind::Context };
             let mark = kind.span(excerpt.mark.clone()).label((!remark.is_empty()).then_some(*remark));
             let snippet = Snippet::source(excerpt.text.as_str()).line_start(excerpt.line);
-            group = group.element(snippet.annotation(mark));
+            group = group.element(snippet.path((index == 0).then_some(path)).annotation(mark));
         }
         if let Some(help) = &self.help {
             group = group.element(Level::HELP.message(help.as_str()));
         }
-        Renderer::plain().term_width(8 * CONTEXT).render(&[group])
+        let rendered = Renderer::plain().term_width(8 * CONTEXT).render(&[group]);
+        let Some(main) = excerpts.first() else { return rendered };
+        // The renderer counts the column in the clipped line.
+        let place = |column: usize| format!("{path}:{}:{column}\n", main.line);
+        rendered.replacen(&place(main.text[..main.mark.start].chars().count() + 1), &place(main.column), 1)
     }
 }
 

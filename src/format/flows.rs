@@ -66,7 +66,8 @@ impl Scope<'_> {
             }
             _ => return Ok(None),
         };
-        let plain = [lo, hi].iter().all(|end| !end.any(is_rate) && !end.has_range());
+        let plain =
+            second.left == first.right && [lo, hi].iter().all(|end| !end.any(is_rate) && !end.has_range());
         if plain && (either_order || self.ordered(lo, hi).is_some()) {
             return Ok(Some(equation(var, self.range(lo.clone(), hi.clone(), span)?, span)));
         }

@@ -15,3 +15,6 @@ pub const DIGITS: usize = 1000;
 
 /// Terms that constants and very long numbers may add to a model when they are written out.
 pub const EXPANSION: usize = 2_000_000;
+
+/// Warnings about one model. The search for more stops there.
+pub const WARNINGS: usize = 20;

@@ -1,29 +1,78 @@
 //! Text to model and back. A reader produces a [`syntax::Document`] with the shared expression
 //! parser; resolving it gives a [`Network`] that keeps every promise made in [`crate::model`].
 
+mod conflicts;
 mod diagnostic;
 mod flows;
 mod hyb;
+mod json;
 mod lexer;
-mod limits;
+pub mod limits;
 mod parser;
+mod print;
 mod resolve;
 mod scope;
+pub mod serial;
+mod slips;
+mod source;
 mod syntax;
 
-pub use diagnostic::{Diagnostic, Severity};
-pub use resolve::Overrides;
+pub use diagnostic::{Diagnostic, Severity, quoted};
+pub use json::Model as JsonModel;
+pub use resolve::{Overrides, constant};
+pub use source::{Error, Source};
 
-use crate::model::Network;
+use crate::model::{Network, Span, System};
 
-/// Reads a model, and returns it with its warnings.
-pub fn read(text: &str, overrides: &Overrides) -> Result<(Network, Vec<Diagnostic>), Diagnostic> {
-    let document = hyb::read(text)?;
-    Ok((resolve::resolve(&document, overrides)?, document.warnings))
+/// A model that has passed every check that needs no analysis.
+#[derive(Clone, Debug)]
+pub struct Checked {
+    /// As written, with its constants by name.
+    pub network: Network,
+    pub system: System,
+    pub warnings: Vec<Diagnostic>,
+    init: Span,
 }
 
-/// Reads a model as it is written, and drops its warnings.
+/// Reads a model in whichever form `text` has.
+pub fn read(text: &str, overrides: &Overrides) -> Result<Checked, Diagnostic> {
+    let json = text.trim_start().starts_with(['{', '[']).then(|| JsonModel::read(text)).transpose()?;
+    let document = json.as_ref().map_or_else(|| hyb::read(text), |json| json.document(text))?;
+    let network = resolve::resolve(&document, overrides)?;
+    let system = System::new(&network);
+    let slips = slips::check(&document, &system)?;
+    let init = document.init.first().map(|line| line.span).unwrap_or_default();
+    let warnings = document.warnings.into_iter().chain(slips).take(limits::WARNINGS).collect();
+    Ok(Checked { network, system, warnings, init })
+}
+
+/// Reads a `.hyb` model without looking for modelling slips.
 #[cfg(test)]
 pub fn parse(text: &str) -> Result<Network, Diagnostic> {
-    read(text, &Overrides::default()).map(|(network, _)| network)
+    resolve::resolve(&hyb::read(text)?, &Overrides::default())
+}
+
+impl Checked {
+    /// The further warnings about a model in which an analysis reached `places`. `exact` says that
+    /// each is really reachable, and `complete` that no other is.
+    pub fn review<'a>(
+        &self,
+        places: impl ExactSizeIterator<Item = &'a [usize]>,
+        exact: bool,
+        complete: bool,
+    ) -> Result<Vec<Diagnostic>, Diagnostic> {
+        if complete && places.len() == 0 {
+            return Err(slips::no_initial_state(self.init));
+        }
+        if self.network.automata.len() < 2 {
+            return Ok(Vec::new());
+        }
+        let mut flows = conflicts::Flows::new(&self.system);
+        places.for_each(|place| flows.in_place(place));
+        flows.clashes.retain(|clash| self.warnings.iter().all(|known| known.marks != clash.diagnostic.marks));
+        let clashes = flows.clashes.into_iter();
+        clashes
+            .map(|clash| if clash.certain && exact { Err(clash.diagnostic) } else { Ok(clash.diagnostic) })
+            .collect()
+    }
 }

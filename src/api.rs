@@ -1,0 +1,128 @@
+//! The library's entry point: a model, and the questions that can be put to it.
+
+use crate::analysis::{Settings, verify};
+use crate::format::limits::FILE_BYTES;
+use crate::format::{self, Checked, Error, JsonModel, Overrides, Source};
+use crate::reach::{Engine, Finding, Outcome};
+use crate::report::{Axes, Comparison, Report};
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// The stack of the analysis. Only the part that is used takes memory.
+const STACK_BYTES: usize = 64 << 20;
+
+/// A hybrid system with its properties, read and checked.
+#[derive(Clone, Debug)]
+pub struct Model {
+    source: Source,
+    checked: Arc<Checked>,
+}
+
+impl Model {
+    /// Reads a `.hyb` file or its JSON form. The content decides which, not the name.
+    pub fn load(path: impl AsRef<Path>, overrides: &Overrides) -> Result<Self, Error> {
+        Self::read(Source::open(path.as_ref(), FILE_BYTES)?, overrides)
+    }
+
+    /// Reads the text of a `.hyb` file or of its JSON form.
+    pub fn parse(text: &str, overrides: &Overrides) -> Result<Self, Error> {
+        Self::read(Source::new("model", text.into(), FILE_BYTES)?, overrides)
+    }
+
+    fn read(source: Source, overrides: &Overrides) -> Result<Self, Error> {
+        let checked = format::read(&source.text, overrides).map_err(|error| source.error(error))?;
+        Ok(Self { source, checked: checked.into() })
+    }
+
+    /// Probable slips in the model, ready to print.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.checked.warnings.iter().map(|warning| self.source.warning(warning))
+    }
+
+    /// The names of its variables, clocks and parameters, as declared.
+    pub fn variables(&self) -> impl Iterator<Item = &str> {
+        self.checked.network.variables.iter().map(|variable| variable.name.as_str())
+    }
+
+    /// Fails if its results cannot be drawn on `axes`, or without them on any.
+    pub fn check_axes(&self, axes: Option<&Axes>) -> Result<(), Error> {
+        let variables: Vec<_> = self.variables().collect();
+        if variables.is_empty() {
+            return Err(Error::new("the model has no variable to draw"));
+        }
+        axes.map_or(Ok(()), |axes| axes.among(&variables).map(drop))
+    }
+
+    /// Writes its JSON form, with the overrides applied.
+    pub fn write_json(&self, mut writer: impl Write) -> io::Result<()> {
+        serde_json::to_writer_pretty(&mut writer, &JsonModel::from(&self.checked.network))?;
+        writeln!(writer)
+    }
+
+    /// Decides the properties and bounds the reachable states.
+    ///
+    /// An analysis that fails, times out or is interrupted gives a report that says so. The errors
+    /// are a setting that is out of range, and a slip that shows only now, such as an empty initial set.
+    pub fn analyze(&self, settings: &Settings) -> Result<Report, Error> {
+        positive("step", settings.step)?;
+        positive("tolerance", settings.tolerance)?;
+        positive("number of threads", settings.threads.map(|threads| threads as f64))?;
+        let outcome = self.run(settings);
+        let exact = outcome.locations.iter().all(|location| location.engine == Engine::Polyhedra);
+        let places = outcome.locations.iter().map(|location| location.place.as_slice());
+        let warnings = self.checked.review(places, exact, outcome.incomplete.is_none());
+        let warnings = warnings.map_err(|error| self.source.error(error))?;
+        let warnings = warnings.iter().map(|warning| self.source.warning(warning)).collect();
+        Ok(Report::new(self.checked.clone(), outcome, warnings))
+    }
+
+    /// Analyses the model once for each step, and measures its reach set in the plane of `axes`.
+    /// A timeout applies to each analysis; an interrupt skips those that are left.
+    pub fn compare(
+        &self,
+        steps: &[f64],
+        axes: Option<&Axes>,
+        settings: &Settings,
+    ) -> Result<Comparison, Error> {
+        self.check_axes(axes)?;
+        steps.iter().try_for_each(|step| positive("step", Some(*step)))?;
+        let mut runs = Vec::new();
+        for &step in steps {
+            let start = Instant::now();
+            let report = self.analyze(&Settings { step: Some(step), segments: true, ..settings.clone() })?;
+            runs.push((step, start.elapsed(), report));
+            if settings.control.stop_reason().is_some() {
+                break;
+            }
+        }
+        Comparison::new(runs, axes)
+    }
+
+    fn run(&self, settings: &Settings) -> Outcome {
+        let system = &self.checked.system;
+        let finished = std::thread::scope(|scope| {
+            let builder = std::thread::Builder::new().name("analysis".into()).stack_size(STACK_BYTES);
+            let thread = builder.spawn_scoped(scope, || verify(system, settings));
+            let thread = thread.map_err(|error| format!("the analysis could not start: {error}"))?;
+            thread
+                .join()
+                .map_err(|_| "the analysis failed with an internal error, which is a bug".to_string())
+        });
+        finished.unwrap_or_else(|reason| Outcome {
+            findings: vec![Finding::Unknown(reason.clone()); system.network().properties.len()],
+            incomplete: Some(reason),
+            ..Outcome::default()
+        })
+    }
+}
+
+fn positive(what: &str, value: Option<f64>) -> Result<(), Error> {
+    match value {
+        Some(value) if !(value > 0.0 && value.is_finite()) => {
+            Err(Error::new(format!("the {what} must be a positive number, not {value}")))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,154 @@
+//! The commands and their options.
+
+use clap::{Args, Parser};
+use hybound::{Axes, Format, OutputFile, Overrides, Settings};
+use std::path::PathBuf;
+use std::time::Duration;
+
+const EXIT_CODES: &str = "\
+Exit codes:
+  0  every property is proved, or there is none and the analysis is complete
+  1  a property is violated, and a run proves it
+  2  bad input or usage
+  3  unknown; the output says why";
+
+/// Proves what a hybrid system can and cannot do.
+#[derive(Parser)]
+#[command(name = "hybound", version, after_help = EXIT_CODES)]
+pub enum Command {
+    /// Decide a model's properties and bound its reachable states
+    #[command(alias = "analyse", after_help = EXIT_CODES)]
+    Analyze(Analyze),
+    /// Analyse a model at several steps and compare the areas of its reach sets
+    Compare(Compare),
+    /// Draw an export without analysing again
+    Plot(Plot),
+}
+
+#[derive(Args)]
+pub struct Analyze {
+    #[command(flatten)]
+    pub common: Common,
+    /// The time grid of the reported rectangles [default: adaptive]
+    #[arg(long, value_name = "H", value_parser = positive, allow_negative_numbers = true)]
+    pub step: Option<f64>,
+    /// Refine until each bound is within R times its variable's width of a value that a run attains
+    #[arg(long, value_name = "R", value_parser = positive, allow_negative_numbers = true)]
+    pub tolerance: Option<f64>,
+    /// Save the result with its segments, as .json or .csv
+    #[arg(long, value_name = "FILE", value_parser = export)]
+    pub export: Option<Destination>,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    #[command(flatten)]
+    pub common: Common,
+    /// The steps to compare, such as 5,2,1,0.5
+    #[arg(long, value_name = "H,...", value_parser = positive, value_delimiter = ',', required = true)]
+    #[arg(allow_negative_numbers = true)]
+    pub steps: Vec<f64>,
+}
+
+#[derive(Args)]
+pub struct Plot {
+    /// A file written by `analyze --export FILE.json`
+    pub result: PathBuf,
+    /// The horizontal and the vertical axis: variables, or `time`
+    #[arg(long, value_name = "X,Y", value_parser = axes)]
+    pub axes: Option<Axes>,
+    /// The picture, .svg or .png
+    #[arg(short, long, value_name = "FILE", value_parser = picture)]
+    pub output: Destination,
+}
+
+#[derive(Args)]
+pub struct Common {
+    /// A .hyb file, or its JSON form
+    pub model: PathBuf,
+    /// Give a `const` another value, or fix a `param`; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = binding)]
+    set: Vec<(String, String)>,
+    /// Analyse up to time T in place of the model's horizon; `inf` for all time
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    horizon: Option<String>,
+    /// Stop an analysis after S seconds and report what is established
+    #[arg(long, value_name = "S", value_parser = seconds, allow_negative_numbers = true)]
+    timeout: Option<Duration>,
+    /// The number of threads; the result does not depend on it [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Print one JSON object in place of the text
+    #[arg(long)]
+    pub json: bool,
+    /// Draw the reach set, as .svg or .png
+    #[arg(long, value_name = "FILE", value_parser = picture)]
+    pub plot: Option<Destination>,
+    /// The horizontal and the vertical axis: variables, or `time`
+    #[arg(long, value_name = "X,Y", value_parser = axes)]
+    pub axes: Option<Axes>,
+}
+
+#[derive(Clone)]
+pub struct Destination {
+    pub path: PathBuf,
+    pub file: OutputFile,
+}
+
+impl Common {
+    pub fn overrides(&self) -> Overrides {
+        let overrides = self.set.iter().fold(Overrides::default(), |all, (name, value)| all.set(name, value));
+        self.horizon.iter().fold(overrides, |all, horizon| all.horizon(horizon.trim()))
+    }
+
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        settings.timeout = self.timeout;
+        settings.threads = self.threads.map(usize::from);
+        settings
+    }
+}
+
+/// A decimal or a fraction.
+fn number(text: &str) -> Option<f64> {
+    let (above, below) = text.split_once('/').unwrap_or((text, "1"));
+    Some(above.trim().parse::<f64>().ok()? / below.trim().parse::<f64>().ok()?).filter(|x| x.is_finite())
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    number(text).filter(|x| *x > 0.0).ok_or("expected a positive number, such as 0.1 or 1/8")
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = number(text).filter(|x| *x >= 0.0).ok_or("expected a number of seconds")?;
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+fn binding(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE, such as delay=1/2")?;
+    Ok((name.trim().into(), value.into()))
+}
+
+fn axes(text: &str) -> Result<Axes, &'static str> {
+    match text.split(',').map(str::trim).collect::<Vec<_>>()[..] {
+        [horizontal, vertical] => Ok(Axes::new(horizontal, vertical)),
+        _ => Err("expected two names, such as x,y or time,x"),
+    }
+}
+
+fn destination(text: &str, formats: [Format; 2], otherwise: &str) -> Result<Destination, String> {
+    let file = OutputFile::new(text).map_err(|error| error.message().to_string())?;
+    if formats.contains(&file.format()) {
+        Ok(Destination { path: text.into(), file })
+    } else {
+        Err(otherwise.into())
+    }
+}
+
+fn picture(text: &str) -> Result<Destination, String> {
+    destination(text, [Format::Svg, Format::Png], "a plot ends in .svg or .png")
+}
+
+fn export(text: &str) -> Result<Destination, String> {
+    destination(text, [Format::Json, Format::Csv], "an export ends in .json or .csv")
+}

@@ -1,0 +1,200 @@
+//! The JSON form of a result. Segments are written one at a time, never gathered in a tree.
+
+use super::{Report, engine_name, verdict_name};
+use crate::format::JsonModel;
+use crate::format::serial::Members;
+use crate::model::Sign;
+use crate::num::{Interval, Rational, decimal, enclose};
+use crate::reach::{self, Event, Finding, TraceState, Value};
+use num_traits::Zero;
+use serde::{Serialize, Serializer};
+use std::io::{self, Write};
+
+pub type Ends = [Option<f64>; 2];
+
+pub const RELATIONS: [(Sign, &str); 3] =
+    [(Sign::Negative, "<"), (Sign::NonPositive, "<="), (Sign::Zero, "==")];
+
+/// One line of JSON.
+pub fn write(value: &impl Serialize, writer: impl Write) -> io::Result<()> {
+    let mut writer = io::BufWriter::new(writer);
+    serde_json::to_writer(&mut writer, value)?;
+    writeln!(writer)?;
+    writer.flush()
+}
+
+#[derive(Serialize)]
+pub struct Summary<'a> {
+    format: u32,
+    verdict: Option<&'static str>,
+    complete: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<&'a str>,
+    bounds: Members<&'a str, Ends>,
+    #[serde(rename = "final", skip_serializing_if = "Option::is_none")]
+    at_horizon: Option<Members<&'a str, Ends>>,
+    properties: Vec<Property<'a>>,
+    locations: Vec<Location<'a>>,
+    notes: &'a [String],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    model: Option<JsonModel>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    segments: Option<Segments<'a>>,
+}
+
+#[derive(Serialize)]
+struct Property<'a> {
+    name: &'a str,
+    verdict: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trace: Option<Vec<State<'a>>>,
+}
+
+#[derive(Serialize)]
+struct State<'a> {
+    event: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    label: Option<&'a str>,
+    location: String,
+    time: Ends,
+    state: Members<&'a str, Ends>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    exact_time: Option<String>,
+    #[serde(skip_serializing_if = "Members::is_empty")]
+    exact_state: Members<&'a str, String>,
+}
+
+#[derive(Serialize)]
+struct Location<'a> {
+    name: &'a str,
+    engine: &'static str,
+    bounds: Members<&'a str, Ends>,
+}
+
+struct Segments<'a>(&'a Report);
+
+#[derive(Serialize)]
+struct Segment<'a> {
+    location: &'a str,
+    time: Option<Ends>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from: Option<f64>,
+    #[serde(rename = "box")]
+    bounds: Members<&'a str, Ends>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    faces: Option<Vec<Face<'a>>>,
+}
+
+#[derive(Serialize)]
+struct Face<'a> {
+    factors: Members<&'a str, String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    time: Option<String>,
+    constant: String,
+    relation: &'static str,
+}
+
+pub fn enclosure(value: &Value) -> Interval {
+    match value {
+        Value::Exact(value) => enclose(value),
+        Value::Enclosed(value) => *value,
+    }
+}
+
+impl Report {
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.variables.iter().map(String::as_str)
+    }
+
+    pub(super) fn named(&self, bounds: &[Interval]) -> Members<&str, Ends> {
+        self.names().zip(bounds.iter().map(|x| decimal::widened(*x))).collect()
+    }
+
+    fn state<'a>(&'a self, state: &'a TraceState) -> State<'a> {
+        let exact =
+            |value: &Value| if let Value::Exact(value) = value { Some(value.to_string()) } else { None };
+        let (event, label) = match &state.event {
+            Event::Start => ("start", None),
+            Event::Flow => ("flow", None),
+            Event::Jump { label } => ("jump", label.as_deref()),
+        };
+        State {
+            event,
+            label,
+            location: self.place_name(&state.place),
+            time: decimal::widened(enclosure(&state.time)),
+            state: self.named(&state.values.iter().map(enclosure).collect::<Vec<_>>()),
+            exact_time: exact(&state.time),
+            exact_state: self
+                .names()
+                .zip(&state.values)
+                .filter_map(|(name, x)| Some((name, exact(x)?)))
+                .collect(),
+        }
+    }
+
+    fn face(&self, face: &reach::Face) -> Face<'_> {
+        let spelled = |factor: &Rational| (!factor.is_zero()).then(|| factor.to_string());
+        Face {
+            factors: self
+                .names()
+                .zip(&face.factors)
+                .filter_map(|(name, k)| Some((name, spelled(k)?)))
+                .collect(),
+            time: face.factors.get(self.variables.len()).and_then(spelled),
+            constant: face.constant.to_string(),
+            relation: RELATIONS.iter().find(|(sign, _)| *sign == face.sign).map_or("", |(_, symbol)| symbol),
+        }
+    }
+}
+
+impl<'a> Summary<'a> {
+    pub fn new(report: &'a Report, export: bool) -> Self {
+        let properties = report.properties().map(|property| Property {
+            name: property.name,
+            verdict: verdict_name(property.verdict()),
+            reason: property.reason(),
+            trace: match property.finding {
+                Finding::Unsafe(trace) => Some(trace.iter().map(|state| report.state(state)).collect()),
+                _ => None,
+            },
+        });
+        let locations = report.locations.iter().zip(&report.outcome.locations).map(|(name, location)| {
+            Location { name, engine: engine_name(location.engine), bounds: report.named(&location.bounds) }
+        });
+        Self {
+            format: 1,
+            verdict: report.verdict().map(verdict_name),
+            complete: report.is_complete(),
+            reason: report.reason(),
+            bounds: report.named(&report.outcome.bounds().unwrap_or_default()),
+            at_horizon: report.at_horizon().map(|bounds| report.named(bounds)),
+            properties: properties.collect(),
+            locations: locations.collect(),
+            notes: &report.outcome.notes,
+            model: report.model.as_ref().filter(|_| export).map(|model| JsonModel::from(&model.network)),
+            segments: export.then_some(Segments(report)),
+        }
+    }
+}
+
+impl Serialize for Segments<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let report = self.0;
+        serializer.collect_seq(report.outcome.segments.iter().map(|segment| {
+            let time = decimal::widened(segment.time);
+            Segment {
+                location: &report.locations[segment.location],
+                time: time.iter().all(Option::is_some).then_some(time),
+                from: time[0].filter(|_| time[1].is_none()),
+                bounds: report.named(&segment.bounds),
+                faces: segment
+                    .faces
+                    .as_ref()
+                    .map(|faces| faces.iter().map(|face| report.face(face)).collect()),
+            }
+        }))
+    }
+}

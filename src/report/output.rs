@@ -1,0 +1,98 @@
+//! Output files, which appear whole or not at all.
+
+use crate::format::Error;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+/// What a file's extension asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// An export with everything that a plot needs.
+    Json,
+    /// An export with one row for each segment.
+    Csv,
+    /// A plot in vector form.
+    Svg,
+    /// A plot in pixels.
+    Png,
+}
+
+/// A path that was found writable, so that a slip in it shows before a long analysis and not after.
+#[derive(Clone, Debug)]
+pub struct OutputFile {
+    path: PathBuf,
+    format: Format,
+}
+
+impl OutputFile {
+    /// Checks the extension, and that a file can be made there. It leaves nothing behind.
+    pub fn new(path: impl Into<PathBuf>) -> Result<Self, Error> {
+        let path = path.into();
+        let format =
+            match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
+                Some("json") => Format::Json,
+                Some("csv") => Format::Csv,
+                Some("svg") => Format::Svg,
+                Some("png") => Format::Png,
+                _ => {
+                    return Err(failure(&path, "a plot ends in .svg or .png, and an export in .json or .csv"));
+                }
+            };
+        let file = Self { path, format };
+        if file.path.is_dir() {
+            return Err(failure(&file.path, "it is a directory"));
+        }
+        file.draft().map_err(|error| failure(&file.path, error))?;
+        Ok(file)
+    }
+
+    /// The format that the extension names.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// The file that will be replaced: the path, or what it links to.
+    fn target(&self) -> PathBuf {
+        self.path.canonicalize().unwrap_or_else(|_| self.path.clone())
+    }
+
+    fn draft(&self) -> io::Result<NamedTempFile> {
+        let target = self.target();
+        let directory =
+            target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        // Opened as any new file is, and not with the private permissions of a temporary one.
+        tempfile::Builder::new()
+            .prefix(".hybound-")
+            .make_in(directory, |path| std::fs::File::create_new(path))
+    }
+
+    pub(super) fn write(&self, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
+        let attempt = || {
+            let target = self.target();
+            let existing = std::fs::metadata(&target).ok();
+            if existing.as_ref().is_some_and(|about| !about.is_file()) {
+                // A pipe or a device is written to, not replaced.
+                return buffered(std::fs::File::create(&target)?, content);
+            }
+            let draft = self.draft()?;
+            if let Some(about) = existing {
+                draft.as_file().set_permissions(about.permissions())?;
+            }
+            buffered(draft.as_file(), content)?;
+            draft.persist(target).map(drop).map_err(|failed| failed.error)
+        };
+        attempt().map_err(|error| failure(&self.path, error))
+    }
+}
+
+fn buffered(file: impl Write, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, file);
+    content(&mut out)?;
+    out.flush()
+}
+
+fn failure(path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::new(format!("cannot write {}: {cause}", path.display()))
+}

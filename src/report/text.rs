@@ -1,0 +1,231 @@
+//! A result for a person: the verdict first, then as much of the detail as fits a screen.
+
+use super::json::enclosure;
+use super::table::{Table, paragraph};
+use super::{PropertyResult, Report, engine_name, verdict_name};
+use crate::model::Expr;
+use crate::num::{Interval, decimal};
+use crate::reach::{Event, Finding, TraceState, Value, Verdict};
+use std::fmt::{self, Display, Formatter};
+
+const PROPERTIES: usize = 8;
+const REASONS: usize = 3;
+const VARIABLES: usize = 12;
+const LOCATIONS: usize = 8;
+const TRACE_STATES: usize = 12;
+const NOTES: usize = 4;
+
+/// `[lo, hi]` with `digits` digits, and up to three more where the ends would look alike.
+pub fn range(x: Interval, digits: u32) -> String {
+    let needed = (x.mag() / x.width()).log10().ceil() + 2.0;
+    let digits = if needed.is_finite() { (needed as u32).clamp(digits, digits + 3) } else { digits };
+    let [lo, hi] = decimal::outward(x, digits);
+    format!("[{lo}, {hi}]")
+}
+
+/// An exact value if it is short. Otherwise the common digits of an enclosure, marked with `~`, or its ends.
+fn value(value: &Value) -> String {
+    if let Value::Exact(exact) = value
+        && let text = decimal::rational(exact)
+        && text.len() <= 14
+    {
+        return text;
+    }
+    let x = enclosure(value);
+    let [lo, hi] = decimal::outward(x, 7);
+    if lo == hi {
+        lo
+    } else if x.width() < 1e-7 * x.mag() {
+        let nearest: f64 = format!("{:.6e}", x.mid()).parse().unwrap_or(x.mid());
+        format!("~{nearest:?}")
+    } else {
+        range(x, 5)
+    }
+}
+
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+fn rest(f: &mut Formatter<'_>, count: usize, shown: usize) -> fmt::Result {
+    if count > shown { writeln!(f, "... and {} more (--json lists all)", count - shown) } else { Ok(()) }
+}
+
+impl Display for Report {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.headline(f)?;
+        let mut properties: Vec<_> = self.properties().collect();
+        if properties.len() > PROPERTIES {
+            properties
+                .sort_by_key(|property| (property.verdict() == Verdict::Safe, property.reason().is_some()));
+        }
+        let rows = properties
+            .iter()
+            .take(PROPERTIES)
+            .map(|p| vec![format!("  {}", p.name), verdict_name(p.verdict()).into()]);
+        Table(rows.collect()).fmt(f)?;
+        rest(f, properties.len(), PROPERTIES)?;
+        self.reasons(f, &properties)?;
+        let trace = properties.iter().find_map(|property| match property.finding {
+            Finding::Unsafe(trace) if !trace.is_empty() => Some((property.name, trace)),
+            _ => None,
+        });
+        if let Some((name, trace)) = trace {
+            writeln!(f, "\nA run that violates {name}:")?;
+            self.trace(trace).fmt(f)?;
+        }
+        self.variable_table(f)?;
+        self.location_table(f, if trace.is_some() { LOCATIONS / 2 } else { LOCATIONS })?;
+        if !self.outcome.notes.is_empty() {
+            writeln!(f)?;
+        }
+        self.outcome.notes.iter().take(NOTES).try_for_each(|note| paragraph(f, "note:", note))?;
+        rest(f, self.outcome.notes.len(), NOTES)
+    }
+}
+
+impl Report {
+    fn horizon(&self) -> Option<String> {
+        let horizon = self.network()?.horizon.as_ref()?;
+        Some(value(&match horizon {
+            Expr::Number(exact) => Value::Exact(exact.clone()),
+            _ => Value::Enclosed(horizon.over(&[]).ok()?),
+        }))
+    }
+
+    fn headline(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let span = match self.horizon() {
+            Some(horizon) => format!(" up to time {horizon}"),
+            None if self.model.is_some() => " for all time".into(),
+            None => String::new(),
+        };
+        let share = |verdict| match (
+            self.properties().filter(|p| p.verdict() == verdict).count(),
+            self.properties.len(),
+        ) {
+            (1, 1) => "the property is".into(),
+            (1, all) => format!("1 of {all} properties is"),
+            (some, all) => format!("{some} of {all} properties are"),
+        };
+        match self.verdict() {
+            Some(Verdict::Safe) => writeln!(f, "SAFE: {} proved{span}", share(Verdict::Safe)),
+            Some(Verdict::Unsafe) => writeln!(f, "UNSAFE: {} violated", share(Verdict::Unsafe)),
+            Some(Verdict::Unknown) => {
+                writeln!(f, "UNKNOWN: {} neither proved nor refuted", share(Verdict::Unknown))
+            }
+            None if self.is_complete() => {
+                writeln!(f, "COMPLETE: the bounds hold{span} (the model has no property)")
+            }
+            None => writeln!(f, "UNKNOWN: the analysis is incomplete"),
+        }
+    }
+
+    fn reasons(&self, f: &mut Formatter<'_>, properties: &[PropertyResult]) -> fmt::Result {
+        let mut reasons: Vec<_> = self.reason().map(|reason| ("incomplete", reason)).into_iter().collect();
+        for property in properties {
+            if let Some(reason) = property.reason()
+                && reasons.len() < REASONS
+                && reasons.iter().all(|(_, said)| *said != reason)
+            {
+                reasons.push((property.name, reason));
+            }
+        }
+        if !reasons.is_empty() {
+            writeln!(f)?;
+        }
+        reasons.iter().try_for_each(|(subject, reason)| paragraph(f, &format!("{subject}:"), reason))
+    }
+
+    fn trace(&self, trace: &[TraceState]) -> Table {
+        let heading =
+            ["time", "event", "location"].into_iter().chain(self.variables.iter().map(String::as_str));
+        let mut rows = vec![heading.take(3 + VARIABLES).map(String::from).collect()];
+        let skipped = if trace.len() > TRACE_STATES { 3..trace.len() + 4 - TRACE_STATES } else { 0..0 };
+        for (index, state) in trace.iter().enumerate() {
+            if skipped.contains(&index) {
+                if index == skipped.start {
+                    rows.push(vec!["...".into(), format!("{} more", skipped.len())]);
+                }
+                continue;
+            }
+            let event = match &state.event {
+                Event::Start => "start",
+                Event::Flow => "flow",
+                Event::Jump { label } => label.as_deref().unwrap_or("jump"),
+            };
+            // After the first row, only the automata that have moved.
+            let name = self.place_name(&state.place);
+            let before =
+                index.checked_sub(1).filter(|row| !skipped.contains(row)).map(|row| &trace[row].place);
+            let moved = name
+                .split(", ")
+                .enumerate()
+                .filter(|(i, _)| before.is_none_or(|b| b.get(*i) != state.place.get(*i)));
+            let location = moved.map(|(_, part)| part).collect::<Vec<_>>().join(", ");
+            let values = state.values.iter().take(VARIABLES).map(value);
+            rows.push(
+                [value(&state.time), event.into(), shortened(location)].into_iter().chain(values).collect(),
+            );
+        }
+        Table(rows).fitted(4)
+    }
+
+    fn variable_table(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Some(bounds) = self.outcome.bounds().filter(|bounds| !bounds.is_empty()) else { return Ok(()) };
+        let title = if self.is_complete() { "bounds" } else { "bounds of the explored part only" };
+        let mut rows = vec![vec!["variable".to_string(), title.into()]];
+        let named = self.variables.iter().zip(bounds).take(VARIABLES);
+        rows.extend(named.map(|(name, bounds)| vec![name.clone(), range(bounds, 7)]));
+        if let Some(last) = self.at_horizon() {
+            rows[0]
+                .push(self.horizon().map_or("at the horizon".into(), |horizon| format!("at time {horizon}")));
+            rows[1..].iter_mut().zip(last).for_each(|(row, bounds)| row.push(range(*bounds, 7)));
+        }
+        write!(f, "\n{}", Table(rows))?;
+        rest(f, self.variables.len(), VARIABLES)
+    }
+
+    fn location_table(&self, f: &mut Formatter<'_>, limit: usize) -> fmt::Result {
+        let locations = &self.outcome.locations;
+        match &locations[..] {
+            [] => return Ok(()),
+            [only] => {
+                return writeln!(f, "\nlocation {}: {} engine", self.locations[0], engine_name(only.engine));
+            }
+            _ => {}
+        }
+        let heading = ["location", "engine"].into_iter().chain(self.variables.iter().map(String::as_str));
+        let mut rows = vec![heading.take(2 + VARIABLES).map(String::from).collect()];
+        let shown = if locations.len() <= limit + 2 { locations.len() } else { limit };
+        for (name, location) in self.locations.iter().zip(locations).take(shown) {
+            let bounds = location.bounds.iter().take(VARIABLES).map(|x| range(*x, 4));
+            rows.push(
+                [shortened(name.clone()), engine_name(location.engine).into()]
+                    .into_iter()
+                    .chain(bounds)
+                    .collect(),
+            );
+        }
+        write!(f, "\n{}", Table(rows).fitted(2))?;
+        if shown < locations.len() {
+            let mut engines = std::collections::BTreeMap::new();
+            locations[shown..].iter().for_each(|l| *engines.entry(engine_name(l.engine)).or_insert(0) += 1);
+            let engines: Vec<_> = engines.iter().map(|(engine, count)| format!("{count} {engine}")).collect();
+            writeln!(
+                f,
+                "... and {} more: {} (--json lists all)",
+                locations.len() - shown,
+                engines.join(", ")
+            )?;
+        }
+        Ok(())
+    }
+}
+
+/// A name cut to a width that leaves room for other columns.
+pub fn shortened(name: String) -> String {
+    match name.char_indices().nth(60) {
+        Some((cut, _)) => format!("{}...", &name[..cut]),
+        None => name,
+    }
+}
