@@ -19,7 +19,7 @@ mod syntax;
 
 pub use diagnostic::{Diagnostic, Severity, quoted};
 pub use json::Model as JsonModel;
-pub use resolve::{Overrides, constant};
+pub use resolve::Overrides;
 pub use source::{Error, Source};
 
 use crate::model::{Network, Span, System};

@@ -35,7 +35,7 @@ impl Overrides {
 }
 
 /// The value of an expression that stands outside any model.
-pub fn constant(text: &str) -> Result<Expr, Diagnostic> {
+fn constant(text: &str) -> Result<Expr, Diagnostic> {
     let (scope, term) = (Scope::default(), Parser::whole(Text::whole(text), &mut Vec::new())?);
     Ok(Value::new(scope.fold(&scope.expr(&term, Context::Constant)?), term.span)?.expr)
 }
