@@ -1,8 +1,7 @@
 //! Closed polyhedral cones in double description, kept minimal on both sides.
 //!
-//! Adding a constraint is one step of the double description method (Motzkin, Raiffa, Thompson and
-//! Thrall; Chernikova), with adjacency decided on saturation bit sets. Adding a generator is the same
-//! step on the dual cone.
+//! Adding a constraint is one step of the double description method, with adjacency decided on
+//! saturation bit sets. Adding a generator is the same step on the dual cone.
 
 use super::bits::{self, Table};
 use super::budget::{Budget, Stop, check_size};

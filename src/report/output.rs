@@ -30,16 +30,19 @@ impl OutputFile {
     /// Checks the extension, and that a file can be made there. It leaves nothing behind.
     pub fn new(path: impl Into<PathBuf>) -> Result<Self, Error> {
         let path = path.into();
-        let format =
-            match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
-                Some("json") => Format::Json,
-                Some("csv") => Format::Csv,
-                Some("svg") => Format::Svg,
-                Some("png") => Format::Png,
-                _ => {
-                    return Err(failure(&path, "a plot ends in .svg or .png, and an export in .json or .csv"));
-                }
-            };
+        let format = match path
+            .extension()
+            .map(|extension| extension.to_string_lossy().to_lowercase())
+            .as_deref()
+        {
+            Some("json") => Format::Json,
+            Some("csv") => Format::Csv,
+            Some("svg") => Format::Svg,
+            Some("png") => Format::Png,
+            _ => {
+                return Err(failure(&path, "a plot ends in .svg or .png, and an export in .json or .csv"));
+            }
+        };
         let file = Self { path, format };
         if file.path.is_dir() {
             return Err(failure(&file.path, "it is a directory"));

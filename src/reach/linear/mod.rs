@@ -8,6 +8,8 @@ mod graph;
 mod jump;
 mod search;
 mod segments;
+#[cfg(test)]
+mod tests;
 mod trace;
 
 pub use convert::{Space, budget, faces, from_faces, is_linear};
