@@ -153,7 +153,10 @@ fn a_union_of_earlier_sets_ends_the_search() {
 
 #[test]
 fn an_empty_initial_set_reaches_nothing() {
-    let nothing = outcome("var x; invariant x > 1; init x == 1; never any: true");
+    // Reading refuses a model whose initial set is plainly empty.
+    let mut network = system("var x; invariant x > 1; init x == 2; never any: true", &[]).network().clone();
+    network.init = system("var x; init x == 1", &[]).network().init.clone();
+    let nothing = checked(&crate::model::System::new(&network), QUICK);
     assert_eq!((verdicts(&nothing), nothing.locations.len(), nothing.segments.len()), (vec![Safe], 0, 0));
 }
 
