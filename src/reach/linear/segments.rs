@@ -4,7 +4,7 @@ use super::convert::{budget, faces};
 use super::graph::Graph;
 use super::search::{Covering, Node, Search};
 use crate::model::{Place, Sign};
-use crate::num::{Interval, Rational, integer};
+use crate::num::{Interval, Rational, enclose, integer};
 use crate::polyhedra::{Affine, Budget, Polyhedron};
 use crate::reach::{Control, Reached, Segment};
 use num_traits::Signed;
@@ -69,20 +69,29 @@ impl Painter {
         let mut search = Search::new(Graph::new(untimed.graph.system, true), Covering::Exact, 0, control);
         let limited = budget(control);
         limited.restrict(work);
-        let mut going = search.start(&limited).is_ok();
+        let started = search.start(&limited).is_ok();
+        let mut going = started;
         while going
             && search.nodes.len() < MAX_PREFIX
             && search.waiting().next().is_some_and(|node| node.depth < jumps)
         {
             going = search.step(&limited) == Ok(true);
         }
-        let (limit, unlimited) =
-            ([search.graph.space.time(Sign::NonPositive, &prefix_end(&search))], budget(control));
+        let (end, untimed, mut whole) = (prefix_end(&search), self.segments.len(), started);
+        let (limit, unlimited) = ([search.graph.space.time(Sign::NonPositive, &end)], budget(control));
         for node in search.kept() {
-            if let Ok(set) = node.set.constrain(&limit, &unlimited) {
-                self.paint(&search.graph, node.site, &set);
+            match node.set.constrain(&limit, &unlimited) {
+                Ok(set) => self.paint(&search.graph, node.site, &set),
+                Err(_) => whole = false,
             }
         }
+        // A state that the prefix lacks comes after its end, or after some state of a waiting node.
+        let time = Affine::variable(search.graph.space.variables);
+        let waiting = search.waiting().filter_map(|node| node.set.range(&time));
+        let from =
+            waiting.map(|range| range.lower.map(|end| end.value).unwrap_or_default()).fold(end, Ord::min);
+        let later = Interval::new(if whole { enclose(&from).lo() } else { 0.0 }, f64::INFINITY);
+        self.segments[..untimed].iter_mut().for_each(|segment| segment.time = later);
     }
 }
 

@@ -48,11 +48,7 @@ fn fischer_is_safe_exactly_above_its_threshold() {
 fn a_model_without_a_horizon_is_also_pictured_against_time() {
     let outcome = outcome(WATER_LEVEL);
     let (timed, untimed): (Vec<_>, Vec<_>) = outcome.segments.iter().partition(|s| s.time.hi().is_finite());
-    assert!(
-        untimed
-            .iter()
-            .all(|s| s.time == Interval::NON_NEGATIVE && s.faces.as_ref().unwrap()[0].factors.len() == 2)
-    );
+    assert!(untimed.iter().all(|s| s.time.lo() >= 44.0 && s.faces.as_ref().unwrap()[0].factors.len() == 2));
     // The level peaks at 11, and then every 16.5.
     for peak in [11.0, 27.5, 44.0] {
         assert!(timed.iter().any(|s| s.time.hi() == peak && s.bounds[0].hi() == 12.0));
@@ -148,7 +144,7 @@ fn a_union_of_earlier_sets_ends_the_search() {
         "when x < 1/2 do x := x + 1e-9 goto l",
         "init 0 <= x <= 1/2 or 1/2 <= x <= 1; always near: x <= 1",
     );
-    assert_eq!(outcome(&slide).segments.iter().filter(|s| s.time == Interval::NON_NEGATIVE).count(), 2);
+    assert_eq!(outcome(&slide).segments.iter().filter(|s| !s.time.is_bounded()).count(), 2);
 }
 
 #[test]
