@@ -27,8 +27,9 @@ pub fn check(document: &Document, system: &System) -> Result<Vec<Diagnostic>, Di
     conflicts::assignments(network)?;
     let mut flows = Flows::new(system);
     flows.in_each_location();
-    // The analysis reports an initial set with too many cases.
-    let initial = system.initial().ok();
+    // The analysis deals with an initial set that is too costly to list here.
+    let initial =
+        (initial_cost(network) <= 100.0 * INITIAL_WORK as f64).then(|| system.initial().ok()).flatten();
     if let Some(initial) = &initial {
         let affordable = INITIAL_WORK / (1 + network.automata.len() + network.variables.len()) + 1;
         let live = initial.iter().take(affordable).filter(|(place, clause)| !is_empty(system, place, clause));
@@ -51,6 +52,29 @@ pub fn check(document: &Document, system: &System) -> Result<Vec<Diagnostic>, Di
         warnings.extend(dead_parts(document, network, &alphabet, initial));
     }
     Ok(warnings)
+}
+
+/// Roughly the work of listing the initial states: the size of each line, for each automaton and
+/// for each combination of its alternatives.
+fn initial_cost(network: &Network) -> f64 {
+    fn cases(condition: &Predicate, holds: bool) -> f64 {
+        match condition {
+            Predicate::Compare(comparison) if !holds && comparison.relation == Relation::Equal => 2.0,
+            Predicate::Compare(_) | Predicate::At { .. } => 1.0,
+            Predicate::Not(inner) => cases(inner, !holds),
+            Predicate::And(parts) | Predicate::Or(parts) => {
+                let each = parts.iter().map(|part| cases(part, holds));
+                if matches!(condition, Predicate::And(_)) == holds { each.product() } else { each.sum() }
+            }
+        }
+    }
+    let automata = network.automata.len() as f64;
+    let line = |line: &Predicate| {
+        let mut size = automata;
+        line.walk(&mut |_| size += 1.0);
+        size * (automata + 100.0 * cases(line, true))
+    };
+    automata * automata + network.init.iter().map(line).sum::<f64>()
 }
 
 pub fn no_initial_state(init: Span) -> Diagnostic {
@@ -182,7 +206,8 @@ fn dead_parts(
 ) -> Vec<Diagnostic> {
     let mut work: Vec<_> = initial.iter().flat_map(|(place, _)| place.iter().copied().enumerate()).collect();
     let mut reached = FxHashSet::default();
-    let mut offers: FxHashMap<&str, (FxHashSet<usize>, Vec<(usize, usize)>)> = FxHashMap::default();
+    // For each label: the automata that offer it, and the locations that wait for it.
+    let mut offers: FxHashMap<&str, (FxHashSet<usize>, Vec<_>)> = FxHashMap::default();
     while let Some((automaton, location)) = work.pop() {
         if !reached.insert((automaton, location)) {
             continue;

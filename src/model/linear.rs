@@ -5,6 +5,9 @@ use crate::num::Rational;
 use num_traits::{One, Zero};
 use std::collections::BTreeMap;
 
+/// A sum whose denominator grows past this counts as nonlinear: each further term would cost more.
+const DENOMINATOR_BITS: u64 = 1 << 15;
+
 /// `constant + Σ values[x] x + Σ rates[x] x' + [-slack, slack]`. No coefficient is zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct LinearForm {
@@ -42,7 +45,12 @@ impl LinearForm {
             },
             _ => return None,
         }
-        Some(())
+        let changed = match expr {
+            Expr::Var(var) => &self.values[var],
+            Expr::Rate(var) => &self.rates[var],
+            _ => &self.constant,
+        };
+        (changed.denom().bits() <= DENOMINATOR_BITS).then_some(())
     }
 }
 
