@@ -43,10 +43,6 @@ fn value(value: &Value) -> String {
     }
 }
 
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 fn rest(f: &mut Formatter<'_>, count: usize, shown: usize) -> fmt::Result {
     if count > shown { writeln!(f, "... and {} more (--json lists all)", count - shown) } else { Ok(()) }
 }
@@ -223,7 +219,7 @@ impl Report {
 }
 
 /// A name cut to a width that leaves room for other columns.
-pub fn shortened(name: String) -> String {
+fn shortened(name: String) -> String {
     match name.char_indices().nth(60) {
         Some((cut, _)) => format!("{}...", &name[..cut]),
         None => name,

@@ -8,7 +8,7 @@ use crate::num::Interval;
 pub type Point = [f64; 2];
 
 /// How far, in cells, an outline may stray from the border that it smooths.
-const SMOOTHING: f64 = 1.05;
+const SMOOTHING: f64 = 0.6;
 
 #[derive(Clone)]
 pub struct Mask {
@@ -135,6 +135,13 @@ fn smoothed(corners: &[Point]) -> Vec<Point> {
     if corners.len() <= 4 {
         return corners.to_vec();
     }
+    // The middle of a step one cell high is nearer to the true slope than either of its corners.
+    let straightened = corners.iter().enumerate().map(|(index, a)| {
+        let neighbours = [index + 1, index + corners.len() - 1].map(|i| corners[i % corners.len()]);
+        let step = neighbours.into_iter().find(|b| (a[0] - b[0]).abs() + (a[1] - b[1]).abs() == 1.0);
+        step.map_or(*a, |b| [(a[0] + b[0]) / 2.0, (a[1] + b[1]) / 2.0])
+    });
+    let corners: Vec<_> = straightened.collect();
     let mut kept = vec![false; corners.len()];
     kept[0] = true;
     let mut stretches = vec![(0, corners.len())];
@@ -179,7 +186,7 @@ mod tests {
         }
         let outlines = mask.outlines();
         assert_eq!(outlines.len(), 2);
-        assert!(outlines.iter().all(|ring| ring.len() < 150));
+        assert!(outlines.iter().all(|ring| ring.len() < 250));
         // A square of side s swept round a circle of radius r covers 8 r s, less than s^2 of which twice.
         assert!((signed_area(&outlines) - 0.24).abs() < 0.01);
     }
