@@ -1,6 +1,7 @@
 //! Questions that are answered with reachability.
 
 pub mod compare;
+mod refine;
 mod settings;
 mod verify;
 

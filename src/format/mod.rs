@@ -19,6 +19,7 @@ mod syntax;
 
 pub use diagnostic::{Diagnostic, Severity, quoted};
 pub use json::Model as JsonModel;
+pub use print::Printer;
 pub use resolve::Overrides;
 pub use source::{Error, Source};
 

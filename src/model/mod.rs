@@ -1,6 +1,7 @@
 //! Hybrid automata: their expressions, their structure as written, and their composition.
 
 mod automata;
+mod band;
 mod evaluate;
 mod expr;
 mod linear;
@@ -8,6 +9,7 @@ mod predicate;
 mod system;
 
 pub use automata::*;
+pub use band::{Band, Limit, Region};
 pub use expr::{Expr, VarId};
 pub use linear::LinearForm;
 pub use predicate::{Atom, Clause, Comparison, Predicate, Relation, Sign, TooManyCases, conjoin};

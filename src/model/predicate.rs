@@ -91,7 +91,7 @@ impl Atom {
         }
     }
 
-    fn truth(&self) -> Option<bool> {
+    pub(super) fn truth(&self) -> Option<bool> {
         let value = self.expr.as_number()?;
         Some(if value.is_zero() {
             self.sign != Sign::Negative

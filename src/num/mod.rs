@@ -8,7 +8,7 @@ mod elementary;
 mod interval;
 mod rational;
 
-pub use ball::{Ball, EPS, TINY, up};
+pub use ball::{Ball, EPS, up};
 pub use elementary::Function;
 pub use interval::Interval;
 pub use rational::{Rational, enclose, exact, integer};

@@ -1,6 +1,7 @@
 //! Reachability: the search over composed locations and sets of states.
 
 mod control;
+pub mod hybrid;
 pub mod linear;
 mod outcome;
 

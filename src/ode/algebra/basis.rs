@@ -1,0 +1,253 @@
+//! The monomials that a polynomial may use, and their multiplication table.
+//!
+//! Each input has a weight, and a monomial belongs to the basis if its weighted degree is at most
+//! the cap. An input of little effect gets a large weight, and so few monomials.
+
+use rustc_hash::FxHashMap;
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+
+/// Bases are shared through a cache, which is emptied when it holds this many table entries.
+const CACHE_ENTRIES: usize = 8_000_000;
+
+/// Describes a basis. Every weight is from 1 to `cap`, so each input has its linear term.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Shape {
+    pub weights: Vec<u8>,
+    pub cap: u8,
+}
+
+impl Shape {
+    /// The weight of an input of full importance.
+    pub const UNIT: u8 = 2;
+    pub const MAX_CAP: u8 = 36;
+
+    pub fn uniform(inputs: usize, degree: u8) -> Self {
+        Self { weights: vec![Self::UNIT; inputs], cap: Self::UNIT * degree }
+    }
+
+    /// The same weights, as far as they fit, under another cap.
+    pub fn with_cap(&self, cap: u8) -> Self {
+        Self { weights: self.weights.iter().map(|&w| w.min(cap)).collect(), cap }
+    }
+
+    /// The number of multiply-adds in one product: the monomials in two copies of the inputs.
+    pub fn pairs(&self) -> usize {
+        let mut counts = vec![0usize; usize::from(self.cap) + 1];
+        counts[0] = 1;
+        for &weight in self.weights.iter().chain(&self.weights) {
+            for degree in weight.into()..counts.len() {
+                counts[degree] = counts[degree].saturating_add(counts[degree - usize::from(weight)]);
+            }
+        }
+        counts.into_iter().fold(0, usize::saturating_add)
+    }
+}
+
+/// For each monomial of a product, the pairs of monomials that multiply to it. The first member
+/// rises along each group and the second falls, so a group read backwards is its own mirror image.
+#[derive(Debug)]
+pub struct Products {
+    /// Where each group ends in `pairs`.
+    pub(super) ends: Vec<u32>,
+    /// Both members are less than `ends.len()`: the kernels index with them unchecked.
+    pub(super) pairs: Vec<[u32; 2]>,
+}
+
+/// Monomials in order of weighted degree, then of exponents. The first is the constant 1.
+#[derive(Debug)]
+pub struct Basis {
+    shape: Shape,
+    monomials: Vec<Monomial>,
+    index: FxHashMap<Vec<u8>, usize>,
+    /// Monomials of weighted degree `w` are `classes[w]..classes[w + 1]`.
+    classes: Vec<usize>,
+    linear: Vec<usize>,
+    /// 1 where a monomial is never negative, and 0 elsewhere.
+    even: Vec<f64>,
+    /// For each input, the monomials that contain it.
+    containing: Vec<Vec<Occurrence>>,
+    products: OnceLock<Products>,
+}
+
+#[derive(Debug)]
+struct Monomial {
+    exponents: Vec<u8>,
+    degree: usize,
+}
+
+/// A monomial that contains a given input.
+#[derive(Clone, Copy, Debug)]
+pub struct Occurrence {
+    pub monomial: u32,
+    pub exponent: u32,
+    /// The monomial divided by the input once, and divided by all of its power.
+    pub lowered: u32,
+    pub without: u32,
+}
+
+impl Basis {
+    pub fn get(shape: &Shape) -> Arc<Self> {
+        type Cache = (FxHashMap<Shape, Arc<Basis>>, usize);
+        static CACHE: LazyLock<Mutex<Cache>> = LazyLock::new(Mutex::default);
+        let lock = || CACHE.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(basis) = lock().0.get(shape) {
+            return basis.clone();
+        }
+        let basis = Arc::new(Self::new(shape.clone()));
+        let mut cache = lock();
+        if cache.1 > CACHE_ENTRIES {
+            *cache = Cache::default();
+        }
+        cache.1 += shape.pairs() + basis.len() * (20 + 2 * basis.inputs());
+        cache.0.insert(shape.clone(), basis.clone());
+        basis
+    }
+
+    fn new(shape: Shape) -> Self {
+        let (inputs, cap) = (shape.weights.len(), usize::from(shape.cap));
+        let mut monomials = vec![Monomial { exponents: vec![0; inputs], degree: 0 }];
+        for (input, &weight) in shape.weights.iter().enumerate() {
+            let mut next = 0;
+            while next < monomials.len() {
+                let degree = monomials[next].degree + usize::from(weight);
+                if degree <= cap {
+                    let mut exponents = monomials[next].exponents.clone();
+                    exponents[input] += 1;
+                    monomials.push(Monomial { exponents, degree });
+                }
+                next += 1;
+            }
+        }
+        monomials.sort_unstable_by(|a, b| (a.degree, &b.exponents).cmp(&(b.degree, &a.exponents)));
+        let index: FxHashMap<_, _> =
+            monomials.iter().enumerate().map(|(i, m)| (m.exponents.clone(), i)).collect();
+        let mut containing = vec![Vec::new(); inputs];
+        let mut key = vec![0; inputs];
+        for (position, monomial) in monomials.iter().enumerate() {
+            key.copy_from_slice(&monomial.exponents);
+            for (input, &exponent) in monomial.exponents.iter().enumerate().filter(|(_, e)| **e > 0) {
+                let mut with = |power| {
+                    key[input] = power;
+                    index[&key] as u32
+                };
+                let (lowered, without) = (with(exponent - 1), with(0));
+                key[input] = exponent;
+                containing[input].push(Occurrence {
+                    monomial: position as u32,
+                    exponent: exponent.into(),
+                    lowered,
+                    without,
+                });
+            }
+        }
+        Self {
+            classes: (0..=cap + 1).map(|w| monomials.partition_point(|m| m.degree < w)).collect(),
+            linear: containing.iter().map(|list| list[0].monomial as usize).collect(),
+            even: monomials.iter().map(|m| m.exponents.iter().all(|e| e % 2 == 0).into()).collect(),
+            products: OnceLock::new(),
+            shape,
+            monomials,
+            index,
+            containing,
+        }
+    }
+
+    pub fn shape(&self) -> &Shape {
+        &self.shape
+    }
+
+    pub fn len(&self) -> usize {
+        self.monomials.len()
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.linear.len()
+    }
+
+    /// The highest power of any input.
+    pub fn degree(&self) -> usize {
+        self.shape.weights.iter().min().map_or(0, |w| (self.shape.cap / w).into())
+    }
+
+    pub fn exponents(&self, monomial: usize) -> &[u8] {
+        &self.monomials[monomial].exponents
+    }
+
+    /// For each input, the position of its linear term.
+    pub fn linear(&self) -> &[usize] {
+        &self.linear
+    }
+
+    pub(super) fn even(&self) -> &[f64] {
+        &self.even
+    }
+
+    /// The monomials that contain `input`, in order. The first is its linear term.
+    pub fn containing(&self, input: usize) -> &[Occurrence] {
+        &self.containing[input]
+    }
+
+    pub fn position(&self, exponents: &[u8]) -> Option<usize> {
+        self.index.get(exponents).copied()
+    }
+
+    /// The number of weighted degrees, from 0 to the cap.
+    pub fn class_count(&self) -> usize {
+        self.classes.len() - 1
+    }
+
+    /// Writes the sum of the magnitudes of the terms of each weighted degree.
+    pub fn class_norms(&self, terms: &[f64], norms: &mut [f64]) {
+        for (norm, ends) in norms.iter_mut().zip(self.classes.windows(2)) {
+            *norm = super::kernel::norm(&terms[ends[0]..ends[1]]);
+        }
+    }
+
+    /// Where each monomial stands in `target`, whose input `i` is this basis's `sources[i]`.
+    pub fn mapping(&self, target: &Self, sources: &[Option<usize>]) -> Vec<Option<usize>> {
+        let total = |exponents: &[u8]| exponents.iter().map(|&e| usize::from(e)).sum::<usize>();
+        let mut key = vec![0; sources.len()];
+        let place = |monomial: &Monomial| {
+            for (exponent, source) in key.iter_mut().zip(sources) {
+                *exponent = source.map_or(0, |source| monomial.exponents[source]);
+            }
+            target.position(&key).filter(|_| total(&key) == total(&monomial.exponents))
+        };
+        self.monomials.iter().map(place).collect()
+    }
+
+    pub fn products(&self) -> &Products {
+        self.products.get_or_init(|| self.tabulate())
+    }
+
+    fn tabulate(&self) -> Products {
+        let (len, inputs) = (self.len(), self.inputs());
+        // Each monomial but the first is an earlier one times an input.
+        let mut raised = vec![0u32; len * inputs];
+        let mut parent = vec![(0, 0); len];
+        for (input, list) in self.containing.iter().enumerate() {
+            for o in list {
+                raised[o.lowered as usize * inputs + input] = o.monomial;
+                parent[o.monomial as usize] = (o.lowered as usize, input);
+            }
+        }
+        let mut next = Vec::with_capacity(len);
+        let mut total = 0;
+        for monomial in &self.monomials {
+            next.push(total);
+            total += monomial.exponents.iter().map(|&e| u32::from(e) + 1).product::<u32>();
+        }
+        let mut pairs = vec![[0; 2]; total as usize];
+        let mut row = vec![0u32; len];
+        for (a, monomial) in self.monomials.iter().enumerate() {
+            for b in 0..self.classes[self.class_count() - monomial.degree] {
+                let (earlier, input) = parent[b];
+                row[b] = if b == 0 { a as u32 } else { raised[row[earlier] as usize * inputs + input] };
+                let slot = &mut next[row[b] as usize];
+                pairs[*slot as usize] = [a as u32, b as u32];
+                *slot += 1;
+            }
+        }
+        Products { ends: next, pairs }
+    }
+}

@@ -1,0 +1,218 @@
+//! Tight bounds on forms, also under cuts.
+//!
+//! A cut is a form that is at most zero at every input that matters. For multipliers `λ >= 0`,
+//! `f <= f - Σ λ cut` there, so any bound on the right side over the whole cube bounds `f`.
+
+use super::kernel::norm;
+use super::simplex::{Row, solve};
+use super::{Basis, Form};
+use crate::num::{Ball, EPS, Interval, up};
+
+impl Form {
+    /// Bounds the values, exactly if the polynomial is monotone in each input.
+    pub fn tight_range(&self, basis: &Basis) -> Interval {
+        let quick = self.range(basis);
+        if self.curvature(basis) <= 1e-12 * self.spread() {
+            return quick;
+        }
+        let lo = -self.negated().climb(basis).1;
+        Interval::new(lo, self.clone().climb(basis).1).meet(quick).unwrap_or(quick)
+    }
+
+    /// Fixes each input in which the polynomial is monotone at its higher end. Returns what is left,
+    /// which has the same maximum, and an upper bound.
+    fn climb(mut self, basis: &Basis) -> (Self, f64) {
+        (self.err, self.noise) = (self.blur(), Vec::new());
+        let size = norm(&self.terms);
+        let mut free: Vec<usize> = (0..basis.inputs()).collect();
+        loop {
+            let before = free.len();
+            free.retain(|&input| {
+                let (list, terms) = (basis.containing(input), &mut self.terms);
+                let slope = terms[list[0].monomial as usize];
+                let bend: f64 =
+                    list[1..].iter().map(|o| f64::from(o.exponent) * terms[o.monomial as usize].abs()).sum();
+                // |derivative - slope| <= bend everywhere.
+                let monotone = bend == 0.0 || slope.abs() >= up(bend);
+                if monotone {
+                    for o in list {
+                        let term = std::mem::take(&mut terms[o.monomial as usize]);
+                        terms[o.without as usize] +=
+                            if slope < 0.0 && o.exponent % 2 == 1 { -term } else { term };
+                    }
+                }
+                !monotone
+            });
+            if free.len() == before || free.is_empty() {
+                break;
+            }
+        }
+        self.widen((basis.degree() * (basis.inputs() - free.len())) as f64 * EPS * size);
+        // b u + a u² with a < 0 is at most b² / 4|a|, and at most |b| - |a| once |b| >= 2|a|.
+        let mut rest = self.clone();
+        for &input in &free {
+            let list = basis.containing(input);
+            let Some(square) = list.iter().find(|o| o.lowered == list[0].monomial && o.exponent == 2) else {
+                continue;
+            };
+            let (linear, square) = (list[0].monomial as usize, square.monomial as usize);
+            let (a, b) = (-rest.terms[square], rest.terms[linear].abs());
+            if a > 0.0 {
+                rest.add_constant(Ball::exact(up(if b >= 2.0 * a { b - a } else { b / a * b / 4.0 })));
+                (rest.terms[linear], rest.terms[square]) = (0.0, 0.0);
+            }
+        }
+        let upper = rest.range(basis).hi();
+        (self, upper)
+    }
+
+    /// For each input, the size of the nonlinear terms that contain it, weighted by its exponent.
+    pub fn bends<'a>(&'a self, basis: &'a Basis) -> impl Iterator<Item = f64> + 'a {
+        (0..basis.inputs()).map(|input| {
+            let list = &basis.containing(input)[1..];
+            list.iter().map(|o| f64::from(o.exponent) * self.terms[o.monomial as usize].abs()).sum()
+        })
+    }
+}
+
+/// The half-spaces that the cuts imply.
+fn relax(basis: &Basis, cuts: &[Form]) -> Vec<Row> {
+    let relax = |cut: &Form| {
+        let mut rest = cut.clone();
+        let slopes = basis.linear().iter().map(|&term| std::mem::take(&mut rest.terms[term])).collect();
+        Row { slopes, bound: -rest.range(basis).lo() }
+    };
+    cuts.iter().map(relax).collect()
+}
+
+/// `form - Σ multipliers * cuts`.
+fn penalised(mut form: Form, multipliers: &[f64], cuts: &[Form]) -> Form {
+    for (&multiplier, cut) in multipliers.iter().zip(cuts).filter(|(m, _)| **m > 0.0) {
+        form.add_scaled(Ball::exact(-multiplier), cut);
+    }
+    form
+}
+
+fn contradicts(basis: &Basis, multipliers: &[f64], cuts: &[Form]) -> bool {
+    // -Σ λ cut is not negative at any feasible input.
+    penalised(Form::constant(basis, Ball::ZERO), multipliers, cuts).climb(basis).1 < 0.0
+}
+
+/// Whether it is proved that no input satisfies all the cuts.
+pub fn is_infeasible(basis: &Basis, cuts: &[Form]) -> bool {
+    if cuts.iter().any(|cut| cut.centre() > 0.0 && cut.negated().climb(basis).1 < 0.0) {
+        return true;
+    }
+    cuts.len() > 1 && {
+        let solution = solve(&vec![0.0; basis.inputs()], &relax(basis, cuts));
+        !solution.feasible && contradicts(basis, &solution.multipliers, cuts)
+    }
+}
+
+/// A box that contains every input that satisfies the cuts. `None` if there is none.
+pub fn contract_inputs(basis: &Basis, cuts: &[Form]) -> Option<Vec<Interval>> {
+    if is_infeasible(basis, cuts) {
+        return None;
+    }
+    let (rows, inputs) = (relax(basis, cuts), basis.inputs());
+    let reach = |input: usize, sign: f64| {
+        let mut objective = vec![0.0; inputs];
+        objective[input] = sign;
+        if rows.iter().all(|row| row.slopes[input] == 0.0) {
+            return 1.0;
+        }
+        let solution = solve(&objective, &rows);
+        let used = || solution.multipliers.iter().zip(&rows).filter(|(m, _)| **m > 0.0);
+        let combined = |pick: &dyn Fn(&Row) -> f64| {
+            Ball::dot(used().map(|(&m, row)| (Ball::exact(m), Ball::exact(pick(row)))))
+        };
+        // c·u <= λ·b + (c - λA)·u
+        let loose: f64 =
+            (0..inputs).map(|j| (Ball::exact(objective[j]) - combined(&|row| row.slopes[j])).mag()).sum();
+        Interval::from(combined(&|row| row.bound) + Ball::exact(up(loose))).hi().min(1.0)
+    };
+    let side = |input| Some((-reach(input, -1.0), reach(input, 1.0))).filter(|(lo, hi)| lo <= hi);
+    (0..inputs).map(|input| side(input).map(|(lo, hi)| Interval::new(lo, hi))).collect()
+}
+
+/// The result of [`maximize`].
+#[derive(Clone, Copy, Debug)]
+pub struct Maximum {
+    /// No feasible value is higher. Negative infinity if there is none.
+    pub upper: f64,
+    /// What the bound would be at one nearly feasible input: how low more effort could bring it.
+    pub estimate: f64,
+}
+
+struct Branch {
+    objective: Form,
+    cuts: Vec<Form>,
+    bound: Maximum,
+    split: Option<usize>,
+}
+
+impl Branch {
+    fn new(basis: &Basis, mut objective: Form, mut cuts: Vec<Form>, ceiling: f64) -> Option<Self> {
+        cuts.retain(|cut| cut.range(basis).hi() > 0.0);
+        let (upper, estimate);
+        let mut bends = vec![0.0; basis.inputs()];
+        if cuts.is_empty() {
+            (objective, upper) = objective.climb(basis);
+            let corner: Vec<f64> = objective.slopes(basis).map(f64::signum).collect();
+            estimate = objective.at(basis, &corner).max(objective.centre()) + objective.err;
+        } else {
+            let solution = solve(&objective.slopes(basis).collect::<Vec<_>>(), &relax(basis, &cuts));
+            if !solution.feasible && contradicts(basis, &solution.multipliers, &cuts) {
+                return None;
+            }
+            let multipliers = if solution.feasible { solution.multipliers } else { vec![0.0; cuts.len()] };
+            let lagrangian = penalised(objective.clone(), &multipliers, &cuts);
+            let excess = |cut: &Form| (cut.at(basis, &solution.point) - cut.err).max(0.0);
+            let penalty: f64 = multipliers.iter().zip(&cuts).map(|(m, cut)| m * excess(cut)).sum();
+            let nearly_feasible = cuts.iter().all(|cut| excess(cut) <= 0.05 * cut.spread());
+            let value = objective.at(basis, &solution.point) + objective.blur() - penalty;
+            estimate = if solution.feasible && nearly_feasible { value } else { f64::NEG_INFINITY };
+            upper = lagrangian.climb(basis).1.min(objective.range(basis).hi());
+            for (multiplier, cut) in multipliers.iter().zip(&cuts) {
+                let weight = multiplier.max(1e-3 * objective.spread() / cut.spread().max(1e-300));
+                bends.iter_mut().zip(cut.bends(basis)).for_each(|(sum, bend)| *sum += weight * bend);
+            }
+        }
+        bends.iter_mut().zip(objective.bends(basis)).for_each(|(sum, bend)| *sum += bend);
+        let split =
+            (0..bends.len()).filter(|&i| bends[i] > 0.0).max_by(|&a, &b| bends[a].total_cmp(&bends[b]));
+        Some(Self { objective, cuts, bound: Maximum { upper: upper.min(ceiling), estimate }, split })
+    }
+}
+
+/// Bounds `objective` from above under the cuts, by branch and bound. It stops once the bound is
+/// within `tolerance` of the best possible or below `enough`, or after `splits` splits.
+pub fn maximize(
+    basis: &Basis,
+    objective: &Form,
+    cuts: &[Form],
+    tolerance: f64,
+    enough: f64,
+    splits: usize,
+) -> Maximum {
+    let mut open: Vec<_> =
+        Branch::new(basis, objective.without_noise(), cuts.to_vec(), f64::INFINITY).into_iter().collect();
+    let mut estimate = f64::NEG_INFINITY;
+    for round in 0.. {
+        estimate = open.iter().fold(estimate, |best, branch| best.max(branch.bound.estimate));
+        let Some(top) = (0..open.len()).max_by(|&a, &b| open[a].bound.upper.total_cmp(&open[b].bound.upper))
+        else {
+            break;
+        };
+        let Branch { objective, cuts, bound: Maximum { upper, .. }, split } = open.swap_remove(top);
+        let Some(input) = split.filter(|_| round < splits && upper > enough && upper > estimate + tolerance)
+        else {
+            return Maximum { upper, estimate };
+        };
+        for centre in [-0.5, 0.5] {
+            let half = |form: &Form| form.restricted(basis, input, centre, 0.5);
+            open.extend(Branch::new(basis, half(&objective), cuts.iter().map(half).collect(), upper));
+        }
+    }
+    Maximum { upper: f64::NEG_INFINITY, estimate }
+}

@@ -1,0 +1,131 @@
+//! A first-order step on boxes, for where Taylor series fail: unbounded sets, and the edge of a
+//! square root's domain.
+//!
+//! Each face of the box moves at the worst rate on that face (Müller's theorem on differential
+//! inequalities). This needs no smoothness and no uniqueness of solutions.
+
+use super::{Failure, Field};
+use crate::num::Interval;
+
+pub struct BoxStep {
+    pub length: f64,
+    /// Contains the states at all times of the step, and at its end. `None` if there are none.
+    pub cover: Option<Vec<Interval>>,
+    pub end: Option<Vec<Interval>>,
+}
+
+/// Narrows a box around the states at which a trajectory can be. `None` if there are none.
+type Narrow<'a> = &'a dyn Fn(&[Interval]) -> Option<Vec<Interval>>;
+
+impl BoxStep {
+    /// A step of at most `length` from `start`, for the trajectories that stay where `narrow` allows
+    /// and where the arguments of roots are not negative.
+    pub fn new(field: &Field, start: &[Interval], narrow: Narrow, mut length: f64) -> Result<Self, Failure> {
+        let mut failure = Failure::Stall(0);
+        for _ in 0..12 {
+            match enclose(field, start, narrow, length) {
+                Ok(cover) => return Ok(Self::by_faces(field, start, narrow, length, cover)),
+                Err(latest) => failure = latest,
+            }
+            length /= 4.0;
+        }
+        Err(failure)
+    }
+
+    fn by_faces(
+        field: &Field,
+        start: &[Interval],
+        narrow: Narrow,
+        length: f64,
+        mut cover: Vec<Interval>,
+    ) -> Self {
+        let mut end = cover.clone();
+        for (var, sign) in (0..2).flat_map(|_| 0..start.len()).flat_map(|var| [(var, 1.0), (var, -1.0)]) {
+            // Everything is mirrored so that the face is the upper one.
+            let mirror = |x: Interval| if sign > 0.0 { x } else { -x };
+            let face = mirror(start[var]).hi();
+            if face.is_infinite() {
+                continue;
+            }
+            let line = |slope: f64, times: Interval| Interval::point(face) + times * Interval::point(slope);
+            // A trajectory that crosses a line spends time just above it, so a strip with one more
+            // float on top decides whether any can.
+            let fastest = |strip: Interval| {
+                let mut states = cover.clone();
+                let Some(side) = cover[var].meet(mirror(Interval::new(strip.lo(), strip.hi().next_up())))
+                else {
+                    return f64::NEG_INFINITY;
+                };
+                states[var] = side;
+                rates(field, &states, narrow)
+                    .map_or(f64::INFINITY, |rates| rates.map_or(f64::NEG_INFINITY, |r| mirror(r[var]).hi()))
+            };
+            let span = Interval::new(0.0, length);
+            let here = fastest(Interval::point(face));
+            let guesses = [
+                here + 0.02 * here.abs(),
+                here + 0.2 * here.abs(),
+                here + 0.6 * here.abs(),
+                0.0,
+                here.abs() * 3.0,
+            ];
+            let Some(slope) = guesses
+                .into_iter()
+                .filter(|slope| slope.is_finite())
+                .find(|&slope| fastest(line(slope, span)) <= slope)
+            else {
+                continue;
+            };
+            let below =
+                |limit: f64, x: Interval| mirror(x).meet(Interval::new(f64::NEG_INFINITY, limit)).map(mirror);
+            cover[var] = below(line(slope, span).hi(), cover[var]).unwrap_or(cover[var]);
+            end[var] = below(line(slope, Interval::point(length)).hi(), end[var]).unwrap_or(end[var]);
+        }
+        let moved = rates(field, &cover, narrow).ok().flatten();
+        for (var, rate) in moved.into_iter().flatten().enumerate() {
+            let after = |times: Interval, x: Interval| x.meet(start[var] + times * rate).unwrap_or(x);
+            (cover[var], end[var]) =
+                (after(Interval::new(0.0, length), cover[var]), after(Interval::point(length), end[var]));
+        }
+        Self { length, cover: narrow(&cover), end: narrow(&end) }
+    }
+}
+
+/// The rates at the allowed states of a box. `None` if there are no such states.
+fn rates(field: &Field, states: &[Interval], narrow: Narrow) -> Result<Option<Vec<Interval>>, Failure> {
+    narrow(states).map(|states| field.rates_on(&states)).transpose()
+}
+
+/// Picard iteration: a box that no trajectory can leave within `length`.
+fn enclose(field: &Field, start: &[Interval], narrow: Narrow, length: f64) -> Result<Vec<Interval>, Failure> {
+    let (mut cover, mut open) = (start.to_vec(), 0);
+    for _ in 0..6 + start.len() {
+        let Some(rates) = rates(field, &cover, narrow)? else { return Ok(cover) };
+        let reached: Vec<_> =
+            start.iter().zip(rates).map(|(&x, rate)| x + Interval::new(0.0, length) * rate).collect();
+        let inside = |outer: f64, inner: f64| outer == f64::INFINITY || inner < outer;
+        match (0..start.len()).find(|&var| {
+            !inside(cover[var].hi(), reached[var].hi()) || !inside(-cover[var].lo(), -reached[var].lo())
+        }) {
+            None => return Ok(reached),
+            Some(var) => open = var,
+        }
+        // Rates that overflow on a bounded box are a blow-up, not an unbounded set.
+        if cover
+            .iter()
+            .zip(&reached)
+            .any(|(before, after)| before.is_bounded() && after.is_bounded() && after.mag() > 1e150)
+        {
+            break;
+        }
+        let past = |from: f64, to: f64| {
+            if to.is_finite() { (to + 0.2 * (to - from)).next_up().next_up() } else { to }
+        };
+        cover = start
+            .iter()
+            .zip(&reached)
+            .map(|(x, y)| Interval::new(-past(-x.lo(), -y.lo()), past(x.hi(), y.hi())))
+            .collect();
+    }
+    Err(Failure::Stall(open))
+}

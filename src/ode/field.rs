@@ -1,0 +1,97 @@
+//! The right-hand side of a differential equation, compiled.
+
+use super::taylor::{Node, Tape};
+use crate::model::{Expr, VarId};
+use crate::num::{Interval, exact};
+
+/// What is known of one variable's derivative.
+#[derive(Clone, Debug)]
+pub enum Rate {
+    Equals(Expr),
+    Within(Interval),
+}
+
+/// Why a set cannot be advanced.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Failure {
+    /// The expression may be undefined or not smooth on the set.
+    Domain(Expr),
+    /// The steps shrink to nothing, because of this variable.
+    Stall(VarId),
+    /// The flow depends on this variable, which has no bound.
+    Unbounded(VarId),
+}
+
+#[derive(Debug)]
+pub struct Field {
+    rates: Vec<Expr>,
+    /// Added to each rate: zero, or an unbounded interval.
+    pub(super) drift: Vec<Interval>,
+    pub(super) series: Tape,
+    pub(super) values: Tape,
+}
+
+impl Field {
+    pub fn new(rates: Vec<Rate>) -> Self {
+        let split = |rate| match rate {
+            Rate::Equals(expr) => (expr, Interval::ZERO),
+            Rate::Within(range) => match (exact(range.lo()), exact(range.hi())) {
+                (Some(lo), Some(hi)) if lo == hi => (Expr::Number(lo), Interval::ZERO),
+                (Some(lo), Some(hi)) => {
+                    (Expr::Range(Expr::Number(lo).into(), Expr::Number(hi).into()), Interval::ZERO)
+                }
+                _ => (Expr::integer(0), range),
+            },
+        };
+        let (rates, drift): (Vec<_>, Vec<_>) = rates.into_iter().map(split).unzip();
+        Self {
+            series: Tape::for_series(rates.len(), &rates),
+            values: Tape::for_values(rates.len(), &rates),
+            rates,
+            drift,
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.rates.len()
+    }
+
+    /// The variables that some rate depends on.
+    pub fn reads(&self) -> &[VarId] {
+        self.series.reads()
+    }
+
+    pub fn rate(&self, var: VarId) -> &Expr {
+        &self.rates[var]
+    }
+
+    /// Whether the variable never changes.
+    pub fn holds_still(&self, var: VarId) -> bool {
+        self.rates[var].as_integer() == Some(0) && self.drift[var] == Interval::ZERO
+    }
+
+    /// Whether a state may have more than one future.
+    pub fn is_disturbed(&self) -> bool {
+        self.series.disturbances().next().is_some() || self.drift.iter().any(|drift| *drift != Interval::ZERO)
+    }
+
+    /// The rate at which `expr` changes along the flow, unless it reads a variable of unbounded rate.
+    pub fn derivative_of(&self, expr: &Expr) -> Option<Expr> {
+        let bounded = !expr.any(|part| matches!(part, Expr::Var(var) if self.drift[*var] != Interval::ZERO));
+        (bounded && !expr.has_range()).then(|| expr.derivative(&|var| self.rates[var].clone()))
+    }
+
+    /// Contains the rates at the states of a box where the arguments of roots are not negative.
+    pub fn rates_on(&self, states: &[Interval]) -> Result<Vec<Interval>, Failure> {
+        let rates = self.values.over_domain(states).map_err(|node| Self::failure_at(&self.values, node))?;
+        Ok(rates.into_iter().zip(&self.drift).map(|(rate, &drift)| rate + drift).collect())
+    }
+
+    pub fn is_defined_on(&self, states: &[Interval]) -> bool {
+        self.values.over(states).is_ok()
+    }
+
+    pub(super) fn failure_at(tape: &Tape, node: Node) -> Failure {
+        tape.source(node).map_or(Failure::Stall(0), |source| Failure::Domain(source.clone()))
+    }
+}

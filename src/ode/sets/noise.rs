@@ -1,0 +1,119 @@
+//! Keeps the zonotope of errors small.
+//!
+//! Errors travel as generators, so that rotation never wraps them into boxes. When there are too
+//! many, the ones that lose least by it are boxed (Girard, 2005), in an orthogonal frame that follows
+//! the longest generators (Lohner, 1987). Old errors line up with that frame, so boxing them is nearly
+//! free. A frame made of generators themselves would shear with the flow, and is much worse.
+
+use super::Set;
+use crate::num::{EPS, up};
+use crate::ode::algebra::Form;
+use crate::ode::algebra::kernel::{add_scaled, norm};
+
+impl Set {
+    /// Turns each row's own error into a generator, so that it can be moved exactly, after reducing
+    /// the generators if there are more than `limit`.
+    pub(in crate::ode) fn settle(&mut self, limit: usize) {
+        let mut columns = self.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        if columns > limit {
+            self.rows.iter_mut().for_each(|row| row.noise.resize(columns, 0.0));
+            columns = absorb(&mut self.rows, limit / 2);
+        }
+        for row in self.rows.iter_mut().filter(|row| row.err != 0.0) {
+            row.noise.resize(columns, 0.0);
+            row.noise.push(std::mem::take(&mut row.err));
+            columns += 1;
+        }
+    }
+}
+
+/// One axis of the frame: its direction, and the coordinate of each column along it.
+struct Axis {
+    direction: Vec<f64>,
+    coordinates: Vec<f64>,
+}
+
+/// Gram-Schmidt with pivoting on the columns, with each row in units of its own noise.
+fn frame(rows: &[Form]) -> Vec<Axis> {
+    let columns = rows[0].noise.len();
+    let scales: Vec<f64> = rows.iter().map(|row| norm(&row.noise)).collect();
+    let live: Vec<usize> = (0..rows.len()).filter(|&i| scales[i].is_normal()).collect();
+    let mut rest: Vec<Vec<f64>> =
+        live.iter().map(|&i| rows[i].noise.iter().map(|x| x / scales[i]).collect()).collect();
+    let mut axes = Vec::new();
+    for _ in 0..live.len() {
+        let mut squares = vec![0.0; columns];
+        rest.iter().for_each(|line| squares.iter_mut().zip(line).for_each(|(sum, x)| *sum += x * x));
+        let longest = (0..columns).max_by(|&a, &b| squares[a].total_cmp(&squares[b]));
+        let Some(pivot) = longest.filter(|&pivot| squares[pivot] > 1e-28) else { break };
+        let unit: Vec<f64> = rest.iter().map(|line| line[pivot] / squares[pivot].sqrt()).collect();
+        let mut axis = Axis { direction: vec![0.0; rows.len()], coordinates: vec![0.0; columns] };
+        rest.iter().zip(&unit).for_each(|(line, &x)| add_scaled(&mut axis.coordinates, x, line));
+        for ((line, &x), &i) in rest.iter_mut().zip(&unit).zip(&live) {
+            add_scaled(line, -x, &axis.coordinates);
+            axis.direction[i] = x * scales[i];
+        }
+        axes.push(axis);
+    }
+    axes
+}
+
+/// Keeps at most `keep` columns, boxes the others, and returns the new number of columns.
+fn absorb(rows: &mut [Form], keep: usize) -> usize {
+    let axes = frame(rows);
+    let cost = |j: usize| {
+        let sizes = axes.iter().map(|axis| axis.coordinates[j].abs());
+        let (sum, max) = sizes.fold((0.0, 0.0f64), |(sum, max), size| (sum + size, max.max(size)));
+        (sum - max, j)
+    };
+    let mut columns: Vec<_> = (0..rows[0].noise.len()).map(cost).collect();
+    columns.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    let (kept, boxed) = columns.split_at(keep.min(columns.partition_point(|column| column.0 > 0.0)));
+    let pick = |line: &[f64], from: &[(f64, usize)]| from.iter().map(|&(_, j)| line[j]).collect::<Vec<_>>();
+    let shares: Vec<_> = axes.iter().map(|axis| pick(&axis.coordinates, boxed)).collect();
+    let lengths: Vec<_> = shares.iter().map(|share| up(norm(share))).collect();
+
+    // boxed = directions * shares + residual, whatever the frame is: each direction becomes a
+    // generator as long as its shares together, and the residual becomes an error.
+    for (i, row) in rows.iter_mut().enumerate() {
+        let mut residual = pick(&row.noise, boxed);
+        let mut size = norm(&residual);
+        let mut noise = pick(&row.noise, kept);
+        for ((axis, share), length) in axes.iter().zip(&shares).zip(&lengths) {
+            add_scaled(&mut residual, -axis.direction[i], share);
+            noise.push(axis.direction[i] * length);
+            size += (axis.direction[i] * length).abs();
+        }
+        row.widen(norm(&residual) + (axes.len() + 2) as f64 * EPS * size);
+        row.noise = noise;
+    }
+    kept.len() + axes.len()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A zonotope contains another exactly when it reaches as far in every direction.
+    #[test]
+    fn reduction_reaches_as_far_in_every_direction() {
+        let mut rng = fastrand::Rng::with_seed(8);
+        for _ in 0..200 {
+            let scales: Vec<f64> = (0..rng.usize(1..5)).map(|_| 10f64.powi(rng.i32(-9..9))).collect();
+            let row = |scale: &f64| Form {
+                noise: (0..40).map(|_| (rng.f64() - 0.5).powi(5) * scale).collect(),
+                ..Form::default()
+            };
+            let before: Vec<_> = scales.iter().map(row).collect();
+            let mut after = before.clone();
+            assert!(absorb(&mut after, 8) <= 8 + scales.len());
+            let direction: Vec<f64> = scales.iter().map(|scale| (rng.f64() - 0.5) / scale).collect();
+            let reach = |rows: &[Form]| {
+                let mut sum = vec![0.0; rows[0].noise.len()];
+                rows.iter().zip(&direction).for_each(|(row, &d)| add_scaled(&mut sum, d, &row.noise));
+                norm(&sum) + rows.iter().zip(&direction).map(|(row, d)| row.err * d.abs()).sum::<f64>()
+            };
+            assert!((1.0..3.0).contains(&(reach(&after) / reach(&before))));
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! A set of states as a function of uncertain inputs.
+
+use crate::model::VarId;
+use crate::num::{Ball, Interval};
+use crate::ode::Accuracy;
+use crate::ode::algebra::{Basis, Form, Maximum, Shape, contract_inputs, maximize};
+use std::sync::Arc;
+
+/// A box of initial states with more uncertain variables than this keeps the rest as noise.
+const MAX_INPUTS: usize = 24;
+
+/// The states `x` in `bounds` for which some input `u` satisfies every cut and, with some noise,
+/// gives `x[i] = rows[i]` for each variable that is not loose.
+///
+/// A loose variable is known by its bounds alone, which may be infinite; its row is zero.
+#[derive(Clone, Debug)]
+pub struct Set {
+    pub(in crate::ode) basis: Arc<Basis>,
+    pub(in crate::ode) rows: Vec<Form>,
+    pub(in crate::ode) cuts: Vec<Form>,
+    pub(in crate::ode) bounds: Vec<Interval>,
+    pub(in crate::ode) loose: Vec<bool>,
+    /// The range of each row over all inputs, whatever the cuts and bounds.
+    pub(in crate::ode) spans: Vec<Interval>,
+}
+
+impl Set {
+    pub fn from_box(bounds: &[Interval]) -> Self {
+        let wide = |range: &Interval| range.is_bounded() && range.width() > Accuracy::FLOOR * range.mag();
+        let inputs: Vec<VarId> =
+            (0..bounds.len()).filter(|&var| wide(&bounds[var])).take(MAX_INPUTS).collect();
+        let basis = Basis::get(&Shape::uniform(inputs.len(), 1));
+        let row = |(var, range): (VarId, &Interval)| match inputs.binary_search(&var) {
+            Ok(input) => Form::input(&basis, input, (*range).into()),
+            Err(_) => Form::constant(&basis, if range.is_bounded() { (*range).into() } else { Ball::ZERO }),
+        };
+        let rows: Vec<_> = bounds.iter().enumerate().map(row).collect();
+        Self {
+            spans: rows.iter().map(|row| row.range(&basis)).collect(),
+            loose: bounds.iter().map(|range| !range.is_bounded()).collect(),
+            bounds: bounds.to_vec(),
+            cuts: Vec::new(),
+            rows,
+            basis,
+        }
+    }
+
+    /// A box around the set.
+    pub fn bounds(&self) -> &[Interval] {
+        &self.bounds
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.basis.inputs()
+    }
+
+    /// The multiply-adds in one product of its polynomials.
+    pub fn cost(&self) -> u64 {
+        self.basis.shape().pairs() as u64
+    }
+
+    /// Whether its rows reach noticeably less far than those of the set that it was trimmed from.
+    pub fn is_smaller_than(&self, other: &Self) -> bool {
+        self.spans.iter().zip(&other.spans).any(|(a, b)| a.width() < 0.9 * b.width())
+    }
+
+    pub fn has_cuts(&self) -> bool {
+        !self.cuts.is_empty()
+    }
+
+    /// The width of a variable that errors account for.
+    pub fn blur(&self, var: VarId) -> f64 {
+        2.0 * self.rows[var].blur()
+    }
+
+    /// Forgets all about a variable but that it lies in `range`.
+    pub fn loosen(&mut self, var: VarId, range: Interval) {
+        self.rows[var] = Form::constant(&self.basis, Ball::ZERO);
+        (self.loose[var], self.bounds[var], self.spans[var]) = (true, range, Interval::ZERO);
+    }
+
+    /// Gives a loose variable a row again, if it is bounded.
+    pub fn track(&mut self, var: VarId) {
+        if self.loose[var] && self.bounds[var].is_bounded() {
+            self.rows[var] = self.fresh_input(self.bounds[var].into());
+            (self.loose[var], self.spans[var]) = (false, self.rows[var].range(&self.basis));
+        }
+    }
+
+    /// A form that takes each value of `range`, independently of all else.
+    pub(super) fn fresh_input(&mut self, range: Ball) -> Form {
+        if range.rad <= Accuracy::FLOOR * range.mag() || self.inputs() >= MAX_INPUTS {
+            return Form::constant(&self.basis, range);
+        }
+        let mut shape = self.basis.shape().clone();
+        shape.weights.push(Shape::UNIT.min(shape.cap));
+        let sources: Vec<_> = (0..self.inputs()).map(Some).chain([None]).collect();
+        self.rebase(&shape, &sources);
+        Form::input(&self.basis, self.inputs() - 1, range)
+    }
+
+    /// Recomputes the spans after the rows changed, and narrows the bounds. `None` if no state is left.
+    pub(in crate::ode) fn refreshed(mut self) -> Option<Self> {
+        self.spans.clear();
+        for (var, row) in self.rows.iter().enumerate() {
+            let curved = row.curvature(&self.basis) > 0.02 * row.spread();
+            self.spans.push(if curved { row.tight_range(&self.basis) } else { row.range(&self.basis) });
+            if !self.loose[var] {
+                self.bounds[var] = self.bounds[var].meet(self.spans[var])?;
+            }
+        }
+        Some(self)
+    }
+
+    /// Moves to another basis, whose input `i` is the present input `sources[i]`.
+    pub(in crate::ode) fn rebase(&mut self, shape: &Shape, sources: &[Option<usize>]) {
+        let target = Basis::get(shape);
+        let mapping = self.basis.mapping(&target, sources);
+        for (row, span) in self.rows.iter_mut().zip(&mut self.spans) {
+            let err = row.err;
+            *row = row.moved(&target, &mapping);
+            // The polynomial moved by no more than the terms that it lost.
+            if row.err != err {
+                *span = *span + Interval::symmetric(row.err);
+            }
+        }
+        self.cuts.iter_mut().for_each(|cut| *cut = cut.moved(&target, &mapping));
+        self.basis = target;
+    }
+
+    pub(in crate::ode) fn reshape(&mut self, shape: &Shape) {
+        if shape != self.basis.shape() {
+            self.rebase(shape, &(0..self.inputs()).map(Some).collect::<Vec<_>>());
+        }
+    }
+
+    /// The part of the set whose inputs are in `sides`. `None` if it is empty.
+    pub(in crate::ode) fn restricted(
+        mut self,
+        sides: impl IntoIterator<Item = (usize, Interval)>,
+    ) -> Option<Self> {
+        for (input, side) in sides {
+            let Ball { mid, rad } = side.into();
+            for form in self.rows.iter_mut().chain(&mut self.cuts) {
+                *form = form.restricted(&self.basis, input, mid, rad);
+            }
+        }
+        self.cuts.retain(|cut| cut.range(&self.basis).hi() > cut.err);
+        self.refreshed()
+    }
+
+    /// The input that contributes most to the set's nonlinearity, or else to its width.
+    pub fn hardest_input(&self) -> Option<usize> {
+        let mut scores = vec![0.0; self.inputs()];
+        for row in self.rows.iter().filter(|row| row.spread() > Accuracy::FLOOR * row.centre().abs()) {
+            let shares = row.bends(&self.basis).zip(row.slopes(&self.basis));
+            let size = row.spread() + row.blur();
+            scores
+                .iter_mut()
+                .zip(shares)
+                .for_each(|(score, (bend, slope))| *score += (bend + 1e-3 * slope.abs()) / size);
+        }
+        (0..scores.len())
+            .filter(|&input| scores[input] > 0.0)
+            .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))
+    }
+
+    /// The halves of the set along an input, without an empty one.
+    pub fn halves(&self, input: usize) -> Vec<Self> {
+        let half = |side| self.clone().restricted([(input, side)])?.contracted(&[], 0.9);
+        [Interval::new(-1.0, 0.0), Interval::new(0.0, 1.0)].into_iter().filter_map(half).collect()
+    }
+
+    /// Shrinks the range of each input that the cuts, with `extra`, confine to less than the
+    /// fraction `share` of it. `None` if they leave nothing.
+    pub(in crate::ode) fn contracted(self, extra: &[Form], share: f64) -> Option<Self> {
+        if self.cuts.is_empty() && extra.is_empty() {
+            return Some(self);
+        }
+        let sides = contract_inputs(&self.basis, &[self.cuts.as_slice(), extra].concat())?;
+        let narrow: Vec<_> =
+            sides.into_iter().enumerate().filter(|(_, side)| side.width() < 2.0 * share).collect();
+        if narrow.is_empty() { Some(self) } else { self.restricted(narrow) }
+    }
+
+    /// Keeps a cut unless it removes nothing. When there are many, the least useful one goes.
+    pub(in crate::ode) fn add_cut(&mut self, cut: Form) {
+        let depth = |cut: &Form, others: &[Form]| {
+            let highest = maximize(&self.basis, cut, others, f64::INFINITY, 0.0, 0).upper;
+            (highest - 2.0 * cut.err) / cut.spread()
+        };
+        if depth(&cut, &self.cuts) > 1e-6 {
+            self.cuts.push(cut);
+        }
+        if self.cuts.len() > 2 * self.basis.inputs() + 4 {
+            let mut depths = Vec::new();
+            for _ in 0..self.cuts.len() {
+                depths.push(depth(&self.cuts[0], &self.cuts[1..]));
+                self.cuts.rotate_left(1);
+            }
+            let least = (0..depths.len()).min_by(|&a, &b| depths[a].total_cmp(&depths[b]));
+            self.cuts.remove(least.unwrap_or(0));
+        }
+    }
+
+    /// Bounds a form over the set, to within `tolerance` if a few splits achieve that.
+    pub(in crate::ode) fn highest(&self, form: &Form, tolerance: f64, enough: f64) -> Maximum {
+        maximize(&self.basis, form, &self.cuts, tolerance, enough, 4 + 4 * self.inputs())
+    }
+
+    /// Bounds one variable from above (`sign` 1), or its negative (`sign` -1). It spends no effort
+    /// on getting below `enough`.
+    pub fn extreme(&self, var: VarId, sign: f64, tolerance: f64, enough: f64) -> f64 {
+        let known = if sign > 0.0 { self.bounds[var].hi() } else { -self.bounds[var].lo() };
+        if self.loose[var] || known <= enough || self.bounds[var].width() <= tolerance {
+            return known;
+        }
+        self.highest(&self.rows[var].scaled(Ball::exact(sign)), tolerance, enough).upper.min(known)
+    }
+
+    /// Narrows the bounds to within the fraction `share` of the set's true extent. `None` if it is empty.
+    pub fn tightened(mut self, share: f64) -> Option<Self> {
+        for var in 0..self.rows.len() {
+            let tolerance = share * self.bounds[var].width().min(f64::MAX);
+            let [hi, lo] =
+                [1.0, -1.0].map(|sign| sign * self.extreme(var, sign, tolerance, f64::NEG_INFINITY));
+            self.bounds[var] = Some(Interval::new(lo, hi)).filter(|_| lo <= hi)?;
+        }
+        Some(self)
+    }
+
+    /// Drops the inputs that no longer matter, and makes a constant of each variable whose bounds
+    /// say much more than its row.
+    pub fn simplified(mut self) -> Self {
+        for var in (0..self.rows.len()).filter(|&var| !self.loose[var]) {
+            if self.bounds[var].width() <= 1e-3 * self.spans[var].width() {
+                self.rows[var] = Form::constant(&self.basis, self.bounds[var].into());
+                self.spans[var] = self.rows[var].range(&self.basis);
+            }
+        }
+        let matters = |&input: &usize| {
+            self.rows.iter().any(|row| {
+                let effect: f64 =
+                    self.basis.containing(input).iter().map(|o| row.terms[o.monomial as usize].abs()).sum();
+                effect > (1e-9 * row.spread() + 1e-16 * row.centre().abs()).max(1e-3 * row.blur())
+            })
+        };
+        let kept: Vec<usize> = (0..self.inputs()).filter(matters).collect();
+        if kept.len() < self.inputs() {
+            let old = self.basis.shape();
+            let shape =
+                Shape { weights: kept.iter().map(|&input| old.weights[input]).collect(), cap: old.cap };
+            self.rebase(&shape, &kept.into_iter().map(Some).collect::<Vec<_>>());
+            self.cuts.retain(|cut| cut.range(&self.basis).hi() > 2.0 * cut.err);
+        }
+        self
+    }
+
+    /// A state near the middle of the set. It need not belong to it.
+    pub fn centre(&self) -> Vec<f64> {
+        let pick =
+            |var: usize| if self.loose[var] { self.bounds[var].mid() } else { self.rows[var].centre() };
+        (0..self.rows.len())
+            .map(|var| pick(var).clamp(self.bounds[var].lo(), self.bounds[var].hi()))
+            .collect()
+    }
+}

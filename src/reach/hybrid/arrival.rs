@@ -1,0 +1,244 @@
+//! A set of states that waits to be explored, and the jumps that make new ones.
+
+use super::findings::{Findings, Obstacle};
+use super::handover::{to_polyhedron, to_sets};
+use super::search::Context;
+use super::site::{Exit, Key, Site};
+use crate::model::{Atom, Expr, Region, Sign};
+use crate::num::Interval;
+use crate::ode::{Failure, Hull, Set};
+use crate::polyhedra::Polyhedron;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+#[derive(Clone)]
+pub enum States {
+    Enclosed(Set),
+    Exact(Polyhedron),
+}
+
+/// How a set came to wait: by the exit with this index of a site, or by a pause in its flow.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Route {
+    pub from: Key,
+    pub exit: Option<usize>,
+}
+
+/// How a flow moved before it was paused.
+#[derive(Clone, Debug, Default)]
+pub struct Motion {
+    /// The steps that it was allowed.
+    pub steps: u32,
+    /// The range of the set's centre, in this period and in the one before.
+    pub ranges: Vec<Interval>,
+    pub earlier: Vec<Interval>,
+    /// How often each variable turned round.
+    pub turns: Vec<u32>,
+}
+
+/// What the search knows about a set besides its states.
+#[derive(Clone, Default)]
+pub struct Past {
+    /// Holds exactly at each of the states.
+    pub facts: Region,
+    /// The sites that each run was in at this same instant and state. Jumping back to one of them
+    /// without a change adds nothing: the run might as well have stayed there.
+    pub been: Vec<Key>,
+    pub route: Option<Route>,
+    /// How often its runs have taken each route.
+    pub laps: BTreeMap<Route, u32>,
+    /// How often it was halved since the last jump. A half goes on with a flow that has begun.
+    pub halvings: u32,
+    pub continues: bool,
+    pub motion: Motion,
+}
+
+#[derive(Clone)]
+pub struct Arrival {
+    pub site: Arc<Site>,
+    pub states: States,
+    pub past: Past,
+}
+
+impl Arrival {
+    pub fn bounds(&self) -> Vec<Interval> {
+        match &self.states {
+            States::Enclosed(set) => set.bounds().to_vec(),
+            States::Exact(set) => set.bounds().unwrap_or_else(|| vec![Interval::ENTIRE; set.dimension()]),
+        }
+    }
+
+    /// How often its runs have come this way.
+    pub fn laps(&self) -> u32 {
+        self.past.route.as_ref().and_then(|route| self.past.laps.get(route)).copied().unwrap_or(0)
+    }
+}
+
+impl Past {
+    pub fn take(&mut self, route: Route) {
+        *self.laps.entry(route.clone()).or_default() += 1;
+        self.route = Some(route);
+    }
+}
+
+/// The result of exploring one arrival.
+#[derive(Default)]
+pub struct Visit {
+    pub findings: Findings,
+    pub next: Vec<Arrival>,
+}
+
+/// Whether taking the exit at once only leads back to where the runs have just been.
+pub fn leads_back(site: &Site, exit: &Exit, been: &[Key]) -> bool {
+    let same = |key: &Key| {
+        if exit.is_crossing {
+            *key == exit.target
+        } else {
+            key.place == exit.target.place && key.sides.is_empty()
+        }
+    };
+    exit.assigned.is_empty() && (same(&site.key) || been.iter().any(same))
+}
+
+impl Visit {
+    pub fn fail(&mut self, site: &Site, states: &[Interval], failure: Failure) {
+        self.stop(Obstacle::Failed { place: site.key.place.clone(), states: states.to_vec(), failure });
+    }
+
+    pub fn stop(&mut self, obstacle: Obstacle) {
+        self.findings.obstacle.get_or_insert(obstacle);
+    }
+
+    /// The past of the states that take an exit where `known` holds. `been` is empty unless they take it on arrival.
+    pub fn past_after(site: &Site, index: usize, known: &Region, before: &Past, been: &[Key]) -> Past {
+        let exit = &site.exits[index];
+        let mut facts = known.clone();
+        facts.bands.retain(|base, _| {
+            !base.any(|part| matches!(part, Expr::Var(var) if exit.assigned.contains(var)))
+        });
+        let mut past = Past {
+            facts: facts.meet(&exit.sets).unwrap_or(facts),
+            been: if exit.assigned.is_empty() {
+                [been, std::slice::from_ref(&site.key)].concat()
+            } else {
+                Vec::new()
+            },
+            laps: before.laps.clone(),
+            ..Past::default()
+        };
+        past.take(Route { from: site.key.clone(), exit: Some(index) });
+        past
+    }
+
+    /// Takes an exit from a set that is already cut down to its guard.
+    pub fn jump(&mut self, context: &Context, site: &Site, index: usize, set: Set, past: Past) {
+        let (exit, before) = (&site.exits[index], set.bounds().to_vec());
+        self.findings.work += 20_000 + 10 * set.cost();
+        match exit.map.apply(set, &context.request.accuracy) {
+            Ok(Some(set)) => self.arrive(context, &exit.target, States::Enclosed(set), past),
+            Ok(None) => {}
+            Err(failure) => self.fail(site, &before, failure),
+        }
+    }
+
+    /// Hands states to the engine of a site, within its invariant.
+    pub fn arrive(&mut self, context: &Context, key: &Key, states: States, past: Past) {
+        if let Err(reason) = self.try_arrive(context, key, states, past) {
+            self.stop(Obstacle::Stopped(format!("in {}, {reason}", context.atlas.system.name(&key.place))));
+        }
+    }
+
+    fn try_arrive(
+        &mut self,
+        context: &Context,
+        key: &Key,
+        states: States,
+        mut past: Past,
+    ) -> Result<(), String> {
+        let site = context.atlas.site(key).map_err(|error| error.to_string())?;
+        if let Some(divider) = site.dividers.get(key.sides.len()) {
+            for side in [divider.clone(), -divider.clone()] {
+                let key = Key { place: key.place.clone(), sides: [&key.sides[..], &[side]].concat() };
+                self.try_arrive(context, &key, states.clone(), past.clone())?;
+            }
+            return Ok(());
+        }
+        let accuracy = &context.request.accuracy;
+        let sets = match (states, &site.exact) {
+            (States::Enclosed(set), None) => vec![set],
+            (States::Exact(set), None) => {
+                past.facts = super::handover::region(&set);
+                to_sets(&past.facts, &set, accuracy)
+            }
+            (states, Some(_)) => {
+                let set = match states {
+                    States::Exact(set) => set,
+                    States::Enclosed(set) => {
+                        to_polyhedron(&set, &past.facts, &context.budget).map_err(|stop| stop.to_string())?
+                    }
+                };
+                self.next.extend((!set.is_empty()).then(|| Arrival {
+                    site,
+                    states: States::Exact(set),
+                    past,
+                }));
+                return Ok(());
+            }
+        };
+        for set in sets {
+            // A set that lies within one clause need not be shared out among the others.
+            let whole = site
+                .invariant
+                .iter()
+                .position(|clause| clause.holds(set.bounds()) || past.facts.implies(&clause.region));
+            for clause in whole.map_or(&site.invariant[..], |whole| &site.invariant[whole..=whole]) {
+                let Some(facts) = past.facts.meet(&clause.region) else { continue };
+                let pieces = if whole.is_some() {
+                    vec![set.clone()]
+                } else {
+                    set.intersect(&clause.constraints, accuracy)
+                };
+                for set in pieces.into_iter().filter_map(|piece| tidied(piece, context.atlas.time())) {
+                    let past = Past { facts: facts.clone(), ..past.clone() };
+                    self.next.push(Arrival { site: site.clone(), states: States::Enclosed(set), past });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends a set to both sides of a section of its site.
+    pub fn divide(&mut self, context: &Context, arrival: &Arrival, section: &Expr) {
+        for side in [section.clone(), -section.clone()] {
+            if arrival
+                .past
+                .facts
+                .clone()
+                .with(&Atom { expr: side.clone(), sign: Sign::NonPositive })
+                .is_some()
+            {
+                let mut key = arrival.site.key.clone();
+                key.sides.push(side);
+                self.arrive(
+                    context,
+                    &key,
+                    arrival.states.clone(),
+                    Past { facts: arrival.past.facts.clone(), ..Past::default() },
+                );
+            }
+        }
+    }
+}
+
+/// Gives a set a fresh start if it has collected too many inputs, or more noise than shape.
+fn tidied(mut set: Set, time: usize) -> Option<Set> {
+    (0..time).for_each(|var| set.track(var));
+    let noisy = |var: usize| {
+        set.blur(var) > 0.5 * set.bounds()[var].width() && set.blur(var) > 1e-4 * set.bounds()[var].mag()
+    };
+    if set.inputs() > time + 2 || (time <= 12 && (0..time).any(noisy)) {
+        Hull::fitted(&[&set]).to_set()
+    } else {
+        Some(set)
+    }
+}

@@ -1,0 +1,35 @@
+//! The sites of a model, compiled when they are first reached and shared by all searches of it.
+
+use super::site::{Key, Site};
+use crate::model::{System, TooManyCases};
+use rustc_hash::FxHashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub struct Atlas<'a> {
+    pub system: &'a System,
+    sites: Mutex<FxHashMap<Key, Arc<Site>>>,
+}
+
+impl<'a> Atlas<'a> {
+    pub fn new(system: &'a System) -> Self {
+        Self { system, sites: Mutex::default() }
+    }
+
+    /// The index of the variable that holds global time.
+    pub fn time(&self) -> usize {
+        self.system.dimension()
+    }
+
+    pub fn has_horizon(&self) -> bool {
+        self.system.network().horizon.is_some()
+    }
+
+    pub(super) fn site(&self, key: &Key) -> Result<Arc<Site>, TooManyCases> {
+        let lock = || self.sites.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(site) = lock().get(key) {
+            return Ok(site.clone());
+        }
+        let site = Arc::new(Site::compile(self.system, key.clone())?);
+        Ok(lock().entry(key.clone()).or_insert(site).clone())
+    }
+}

@@ -1,0 +1,192 @@
+//! Closes a search that would go on for ever, by finding sets that map into themselves.
+//!
+//! Where runs come round again, their states are enclosed in an inflated *anchor*, which is explored
+//! in full and at any later time. Later states inside it add nothing. States outside make it grow.
+//! A state is covered only after a jump or a step, so by induction on these every run is covered.
+
+use super::arrival::{Arrival, Motion, Past, Route, States, Visit};
+use super::handover::{region, to_sets};
+use super::merge::{common_past, fill};
+use super::search::Context;
+use super::site::Key;
+use crate::model::{Expr, Region};
+use crate::num::{Interval, exact};
+use crate::ode::{Hull, Set};
+use std::collections::BTreeMap;
+
+/// An anchor that has grown this often gives up the bounds of the variables that no flow reads,
+/// then those of all, and then gives up itself.
+const UNREAD_UNBOUNDED: u32 = 3;
+const ALL_UNBOUNDED: u32 = 9;
+const MAX_GROWTHS: u32 = 14;
+
+struct Anchor {
+    hull: Hull,
+    past: Past,
+    /// The box of the first states in it, before any inflation.
+    seed: Vec<Interval>,
+    growths: u32,
+}
+
+pub struct Anchors {
+    sites: BTreeMap<Key, BTreeMap<Route, Anchor>>,
+    /// How many laps a set runs on its own before it joins an anchor. A box that one lap turns
+    /// sideways may fit into itself after several.
+    laps: u32,
+    /// Whether anchors are parallelotopes and not boxes.
+    slanted: bool,
+    /// The width of each variable over all that the search had reached.
+    scales: Vec<f64>,
+}
+
+impl Anchors {
+    /// The style of anchors varies with the number of the attempt.
+    pub fn new(attempt: u32, reached: &[Interval]) -> Self {
+        let scale = |range: &Interval| {
+            if range.is_bounded() { range.width().max(1e-6 * range.mag()) } else { range.mid().abs() }
+        };
+        Self {
+            sites: BTreeMap::new(),
+            laps: 1 << (attempt / 2 % 4),
+            slanted: attempt % 2 == 1,
+            scales: reached.iter().map(scale).collect(),
+        }
+    }
+
+    /// Whether an anchor explores all that these states would.
+    pub fn cover(&self, key: &Key, set: &Set, facts: &Region, been: &[Key]) -> bool {
+        let covers = |anchor: &Anchor| {
+            anchor.past.been.iter().all(|key| been.contains(key))
+                && anchor.hull.contains(set)
+                && facts.implies(&anchor.past.facts)
+        };
+        self.sites.get(key).is_some_and(|anchors| anchors.values().any(covers))
+    }
+
+    /// How much wider the anchors are than their first states, as a share of the reached widths.
+    pub fn slack(&self, time: usize) -> f64 {
+        let slack = |anchor: &Anchor, var: usize| {
+            let extra = anchor.hull.bounds[var].width() - anchor.seed[var].width();
+            if extra > 0.0 && extra.is_finite() { extra / (self.scales[var] + extra) } else { 0.0 }
+        };
+        let anchors = self.sites.values().flat_map(BTreeMap::values);
+        anchors.flat_map(|anchor| (0..time).map(move |var| slack(anchor, var))).fold(0.0, f64::max)
+    }
+
+    /// Drops the arrivals that are covered, and replaces those that have come round with anchors.
+    /// `None` if an anchor will not stop growing.
+    pub fn admit(&mut self, context: &Context, arrivals: Vec<Arrival>) -> Option<Visit> {
+        let mut visit = Visit::default();
+        let mut returning: BTreeMap<(Key, Route), (Vec<Set>, Past)> = BTreeMap::new();
+        for arrival in arrivals {
+            let (key, mut past) = (&arrival.site.key, arrival.past.clone());
+            // The exact engine often closes a cycle by itself, or a nonlinear site on it does.
+            let patience = if matches!(arrival.states, States::Exact(_)) { 3 } else { 0 };
+            let paused = past.route.as_ref().is_some_and(|route| route.exit.is_none());
+            let returns = arrival.laps() > patience + if paused { 0 } else { self.laps };
+            let mut sets = match &arrival.states {
+                States::Enclosed(set) if returns || self.sites.contains_key(key) => {
+                    set.clone().tightened(0.01).into_iter().collect()
+                }
+                States::Exact(set) if returns || self.sites.contains_key(key) => {
+                    past.facts = region(set);
+                    to_sets(&past.facts, set, &context.request.accuracy)
+                }
+                _ => {
+                    visit.next.push(arrival);
+                    continue;
+                }
+            };
+            sets.retain(|set| !self.cover(key, set, &past.facts, &past.been));
+            match past.route.clone().filter(|_| returns) {
+                _ if sets.is_empty() => {}
+                None => visit.next.push(arrival),
+                Some(route) => {
+                    let (all, common) =
+                        returning.entry((key.clone(), route)).or_insert_with(|| (Vec::new(), past.clone()));
+                    all.extend(sets);
+                    *common = common_past(std::mem::take(common), &past);
+                }
+            }
+        }
+        for ((key, route), (sets, past)) in returning {
+            let anchor = self.grown(context, &key, &route, sets, past)?;
+            for set in fill(context, &anchor.hull, &anchor.past) {
+                visit.arrive(context, &key, States::Enclosed(set), anchor.past.clone());
+            }
+            self.sites.entry(key).or_default().insert(route, anchor);
+        }
+        Some(visit)
+    }
+
+    /// An anchor that contains the sets and the route's present anchor, with room to spare.
+    fn grown(
+        &self,
+        context: &Context,
+        key: &Key,
+        route: &Route,
+        mut sets: Vec<Set>,
+        mut past: Past,
+    ) -> Option<Anchor> {
+        let (site, time) = (context.atlas.site(key).ok()?, context.atlas.time());
+        let old = self.sites.get(key).and_then(|anchors| anchors.get(route));
+        let growths = old.map_or(0, |old| old.growths + 1);
+        if growths > MAX_GROWTHS {
+            return None;
+        }
+        if let Some(old) = old {
+            sets.extend(old.hull.to_set());
+            past = common_past(past, &old.past);
+        }
+        let members: Vec<&Set> = sets.iter().collect();
+        let mut hull = if self.slanted { Hull::fitted(&members) } else { Hull::boxed(&members) };
+        let seed = old.map_or_else(|| hull.bounds.clone(), |old| old.seed.clone());
+        let paused = route.exit.is_none();
+        for var in 0..time {
+            let (now, before) = (hull.bounds[var], old.map_or(hull.bounds[var], |old| old.hull.bounds[var]));
+            let unbounded =
+                growths >= if site.field.reads().contains(&var) { ALL_UNBOUNDED } else { UNREAD_UNBOUNDED };
+            let spare = if site.field.holds_still(var) { 0.0 } else { 1e-9 * self.scales[var] + 1e-80 };
+            let room = if paused { 0.1 } else { 0.01 } * if now.is_bounded() { now.width() } else { 0.0 };
+            let pushed = |now: f64, before: f64| match now - before {
+                growth if growth > 0.0 && unbounded => f64::INFINITY,
+                growth if growth > 0.0 => {
+                    let pushed = now + growth * 0.5 * f64::from(1 << growths) + room + spare;
+                    // Zero is where many quantities end, so it is tried first.
+                    if now < 0.0 && pushed > 0.0 && !paused { 0.0 } else { pushed }
+                }
+                _ if old.is_none() && spare > 0.0 && now != 0.0 => now + room + spare,
+                _ => now,
+            };
+            hull.bounds[var] =
+                Interval::new(-pushed(-now.lo(), -before.lo()), pushed(now.hi(), before.hi())).hull(now);
+        }
+        hull.bounds[time] = Interval::new(hull.bounds[time].lo(), f64::INFINITY);
+        hull.loosen(time);
+        for extent in &mut hull.extents {
+            *extent = *extent + Interval::symmetric(0.03 * f64::from(1 << growths) * extent.width() + 1e-9);
+        }
+        // Only the facts that every lap brings back may restrict the anchor.
+        let lasting = route.exit.and_then(|exit| {
+            Some(context.atlas.site(&route.from).ok()?.exits[exit].timed.first()?.region.clone())
+        });
+        past.facts
+            .bands
+            .retain(|base, _| lasting.as_ref().is_some_and(|lasting| lasting.bands.contains_key(base)));
+        let past = Past { laps: [(route.clone(), 1)].into(), halvings: 0, continues: false, ..past };
+        Some(Anchor { hull, past, seed, growths })
+    }
+}
+
+/// A surface that a paused flow keeps crossing, if it seems to circle and not to settle.
+pub fn section(motion: &Motion, set: &[Interval]) -> Option<Expr> {
+    let steady = |&var: &usize| {
+        let (now, earlier) =
+            (motion.ranges[var].width(), motion.earlier.get(var).map_or(0.0, |range| range.width()));
+        motion.turns[var] >= 3 && now > 0.7 * earlier && now > 1e-6 * motion.ranges[var].mag()
+    };
+    let swing =
+        |var: usize| motion.ranges[var].width() / (set[var].width() + 1e-3 * motion.ranges[var].width());
+    let var = (0..motion.ranges.len()).filter(steady).max_by(|&a, &b| swing(a).total_cmp(&swing(b)))?;
+    Some(Expr::Var(var) - Expr::Number(exact(motion.ranges[var].mid())?))
+}

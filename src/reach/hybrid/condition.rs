@@ -1,0 +1,43 @@
+//! A conjunction in both of its forms: exact, and compiled for enclosures.
+
+use crate::model::Region;
+use crate::num::Interval;
+use crate::ode::{Constraint, Field};
+
+#[derive(Clone, Debug)]
+pub struct Condition {
+    pub region: Region,
+    pub constraints: Vec<Constraint>,
+}
+
+impl Condition {
+    pub fn new(region: Region, field: &Field) -> Self {
+        Self { constraints: Constraint::all(field.dimension(), &region, Some(field)), region }
+    }
+
+    /// Whether it is proved to hold throughout the box.
+    pub fn holds(&self, states: &[Interval]) -> bool {
+        self.constraints.iter().all(|constraint| constraint.truth(states) == Some(true))
+    }
+
+    pub fn narrow(&self, states: &[Interval]) -> Option<Vec<Interval>> {
+        Constraint::narrow(&self.constraints, states)
+    }
+}
+
+/// Narrows a box around the states that satisfy one of the conditions. `None` if there are none.
+pub fn narrow_any(conditions: &[Condition], states: &[Interval]) -> Option<Vec<Interval>> {
+    conditions.iter().filter_map(|condition| condition.narrow(states)).reduce(|a, b| hull(&a, &b))
+}
+
+pub fn hull(a: &[Interval], b: &[Interval]) -> Vec<Interval> {
+    a.iter().zip(b).map(|(a, b)| a.hull(*b)).collect()
+}
+
+/// Widens a box, or starts one.
+pub fn include(bounds: &mut Option<Vec<Interval>>, more: &[Interval]) {
+    match bounds {
+        Some(bounds) => bounds.iter_mut().zip(more).for_each(|(a, b)| *a = a.hull(*b)),
+        None => *bounds = Some(more.to_vec()),
+    }
+}

@@ -1,0 +1,192 @@
+//! What part of a search has found. Findings of different parts add up.
+
+use super::condition::include;
+use crate::format::Printer;
+use crate::model::{Place, System};
+use crate::num::Interval;
+use crate::ode::Failure;
+use crate::reach::{Engine, Face};
+use std::collections::BTreeMap;
+
+/// Why a search did not cover everything.
+#[derive(Clone, Debug)]
+pub enum Obstacle {
+    /// A flow or a jump could not be enclosed. `states` ends with the time.
+    Failed {
+        place: Place,
+        states: Vec<Interval>,
+        failure: Failure,
+    },
+    /// Errors outgrew the set, and a more accurate search is worth more than going on.
+    Blurred,
+    /// The work limit was reached, with every run explored up to this time.
+    Work(f64),
+    Stopped(String),
+}
+
+/// States that may violate a property.
+#[derive(Clone, Debug)]
+pub struct Touch {
+    pub place: Place,
+    /// Ends with the time.
+    pub states: Vec<Interval>,
+}
+
+/// A box of reachable states that ends with their time.
+#[derive(Clone, Debug)]
+pub struct Slice {
+    pub states: Vec<Interval>,
+    pub faces: Option<Vec<Face>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Seen {
+    pub engine: Engine,
+    pub bounds: Vec<Interval>,
+    pub slices: Vec<Slice>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    pub places: BTreeMap<Place, Seen>,
+    pub at_horizon: Option<Vec<Interval>>,
+    /// For each property that is not proved, the first states that could not be cleared.
+    pub touches: BTreeMap<usize, Touch>,
+    pub obstacle: Option<Obstacle>,
+    /// The most width that errors added to each variable: anywhere, and at the horizon.
+    pub blur: Vec<f64>,
+    pub blur_at_horizon: Vec<f64>,
+    /// Whether a validated step was shorter than the requested grid.
+    pub subdivided: bool,
+    /// In about nanoseconds, but counted and not timed.
+    pub work: u64,
+}
+
+pub fn raise(most: &mut Vec<f64>, more: impl ExactSizeIterator<Item = f64>) {
+    most.resize(most.len().max(more.len()), 0.0);
+    most.iter_mut().zip(more).for_each(|(a, b)| *a = a.max(b));
+}
+
+impl Findings {
+    pub fn absorb(&mut self, other: Self) {
+        for (place, seen) in other.places {
+            let known = self.reach(&place, seen.engine, &seen.bounds);
+            known.slices.extend(seen.slices);
+        }
+        other.at_horizon.iter().for_each(|states| include(&mut self.at_horizon, states));
+        for (property, touch) in other.touches {
+            self.touches.entry(property).or_insert(touch);
+        }
+        self.obstacle = self.obstacle.take().or(other.obstacle);
+        raise(&mut self.blur, other.blur.into_iter());
+        raise(&mut self.blur_at_horizon, other.blur_at_horizon.into_iter());
+        self.subdivided |= other.subdivided;
+        self.work += other.work;
+    }
+
+    /// Records that states in the box are reached.
+    pub(super) fn reach(&mut self, place: &Place, engine: Engine, states: &[Interval]) -> &mut Seen {
+        let seen = self.places.entry(place.clone()).or_insert_with(|| Seen {
+            engine,
+            bounds: states.to_vec(),
+            slices: Vec::new(),
+        });
+        seen.bounds.iter_mut().zip(states).for_each(|(a, b)| *a = a.hull(*b));
+        seen
+    }
+
+    /// The box around all that was reached. It ends with the time.
+    pub fn bounds(&self) -> Option<Vec<Interval>> {
+        let mut bounds = None;
+        self.places.values().for_each(|seen| include(&mut bounds, &seen.bounds));
+        bounds
+    }
+}
+
+/// `at time 1.5`, `at time 1.5 to 2` or `after time 1.5`.
+fn when(states: &[Interval]) -> String {
+    let time = states[states.len() - 1];
+    let (lo, hi) = (rounded(time.lo()), rounded(time.hi()));
+    match () {
+        _ if !time.is_bounded() => format!("after time {lo}"),
+        _ if lo == hi => format!("at time {lo}"),
+        _ => format!("at time {lo} to {hi}"),
+    }
+}
+
+/// Five digits, for a message that points somewhere and bounds nothing.
+fn rounded(x: f64) -> String {
+    let x: f64 = format!("{x:.4e}").parse().unwrap_or(x);
+    if x == 0.0 || (1e-4..1e7).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
+}
+
+/// `x near 1, y from 2 to 3` for the first few of some variables.
+fn near(system: &System, vars: impl IntoIterator<Item = usize>, states: &[Interval]) -> String {
+    let show = |var: usize| {
+        let (name, lo, hi) = (
+            &system.network().variables.get(var)?.name,
+            rounded(states[var].lo()),
+            rounded(states[var].hi()),
+        );
+        Some(if lo == hi { format!("{name} near {lo}") } else { format!("{name} from {lo} to {hi}") })
+    };
+    vars.into_iter().filter_map(show).take(4).collect::<Vec<_>>().join(", ")
+}
+
+impl Obstacle {
+    pub fn describe(&self, system: &System) -> String {
+        let network = system.network();
+        let name = |var: usize| network.variables.get(var).map_or("time", |variable| &variable.name);
+        let (place, states, failure) = match self {
+            Self::Failed { place, states, failure } => (place, states, failure),
+            Self::Blurred => return "the enclosure grew too wide to continue; try a smaller initial set or a shorter horizon".into(),
+            Self::Work(time) if network.horizon.is_some() => {
+                return format!("the work limit was reached at time {}; give --timeout to search for longer, or shorten the horizon", rounded(*time));
+            }
+            Self::Work(time) => {
+                return format!("no fixpoint was found by time {}; give a --horizon, or --timeout to search for longer", rounded(*time));
+            }
+            Self::Stopped(reason) => return reason.clone(),
+        };
+        let cause = match failure {
+            Failure::Domain(expr) => format!(
+                "`{}` may be undefined ({}); if no run gets there, add an invariant that says so",
+                Printer::new(network).expr(expr),
+                near(system, expr.variables(), states)
+            ),
+            Failure::Stall(var) => {
+                let flows = system.mode(place).map(|mode| mode.flows).unwrap_or_default();
+                let flow = flows.iter().find(|flow| flow.rates().contains(var));
+                let equation = flow.map_or(format!("{}'", name(*var)), |flow| {
+                    Printer::new(network).comparison(&flow.constraint)
+                });
+                format!(
+                    "`{equation}` cannot be continued ({}): the solution may blow up in finite time; try a shorter horizon or a smaller initial set",
+                    near(system, [*var], states)
+                )
+            }
+            Failure::Unbounded(var) => format!(
+                "the flow depends on `{}`, which is unbounded; bound it in init or in an invariant",
+                name(*var)
+            ),
+        };
+        format!("in {} {}, {cause}", system.name(place), when(states))
+    }
+}
+
+impl Touch {
+    pub fn describe(&self, system: &System, property: usize) -> String {
+        let mut vars = Vec::new();
+        let clauses = system.network().properties[property].bad().clauses(&self.place).unwrap_or_default();
+        clauses.iter().flatten().for_each(|atom| vars.extend(atom.expr.variables()));
+        vars.sort_unstable();
+        vars.dedup();
+        let states = Some(near(system, vars, &self.states)).filter(|text| !text.is_empty());
+        let states = states.map(|text| format!(" ({text})")).unwrap_or_default();
+        format!(
+            "the enclosure touches the bad set in {} {}{states}",
+            system.name(&self.place),
+            when(&self.states)
+        )
+    }
+}

@@ -1,0 +1,169 @@
+//! Turns steps into what is reported: bounds, and rectangles that cover every instant.
+
+use super::condition::{include, narrow_any};
+use super::findings::Slice;
+use super::search::Request;
+use super::site::Site;
+use crate::num::Interval;
+use crate::ode::{Set, Step};
+use std::collections::BTreeMap;
+
+/// The most rectangles that one step is cut into: to look smooth, and to follow a time grid.
+const MAX_SLICES: f64 = 48.0;
+const MAX_CELLS: f64 = 20_000.0;
+
+/// The part of a step that runs can get to.
+#[derive(Clone, Copy)]
+pub struct Residence {
+    /// Up to here every trajectory satisfies the invariant.
+    pub certain: f64,
+    /// After this none does, or the step is over.
+    pub end: f64,
+}
+
+pub struct Recorder<'a> {
+    pub site: &'a Site,
+    pub request: &'a Request,
+    /// Starts as what the location is already known to reach, so that little else needs a tight bound.
+    pub bounds: Option<Vec<Interval>>,
+    pub slices: Vec<Slice>,
+}
+
+impl Recorder<'_> {
+    pub fn add_box(&mut self, states: &[Interval]) {
+        include(&mut self.bounds, states);
+        if self.request.segments {
+            self.slices.push(Slice { states: states.to_vec(), faces: None });
+        }
+    }
+
+    pub fn add_set(&mut self, set: &Set) {
+        let known = |bounds: &Vec<Interval>| bounds.iter().zip(set.bounds()).all(|(a, b)| a.encloses(*b));
+        if self.bounds.as_ref().is_some_and(known) || !set.has_cuts() {
+            self.add_box(set.bounds());
+        } else if let Some(set) = set.clone().tightened(self.request.accuracy.bound) {
+            self.add_box(set.bounds());
+        }
+    }
+
+    pub fn add_step(&mut self, step: &Step, residence: Residence) {
+        let Some(cover) = narrow_any(&self.site.stay, step.rough()) else { return };
+        let mut bounds = self.bounds.take().unwrap_or_else(|| step.start().bounds().to_vec());
+        let mut sweeps = None;
+        for (var, sign) in (0..cover.len()).flat_map(|var| [(var, 1.0), (var, -1.0)]) {
+            let top = |range: Interval| if sign > 0.0 { range.hi() } else { -range.lo() };
+            let known = top(bounds[var]);
+            if top(cover[var]) <= known {
+                continue;
+            }
+            let start = step.start().bounds()[var];
+            let tolerance =
+                (self.request.accuracy.bound * start.width() + 1e-9 * cover[var].mag()).min(f64::MAX);
+            let mut reach = step.extreme(var, sign, (0.0, residence.certain), tolerance, known).max(known);
+            if residence.certain < residence.end {
+                let mut rest = step.extreme(var, sign, (residence.certain, residence.end), tolerance, reach);
+                if rest > reach + tolerance {
+                    let sweeps: &Vec<Set> =
+                        sweeps.get_or_insert_with(|| self.sweeps(step, residence.certain, residence.end));
+                    rest = sweeps
+                        .iter()
+                        .map(|set| set.extreme(var, sign, tolerance, reach))
+                        .fold(f64::NEG_INFINITY, f64::max)
+                        .min(rest);
+                }
+                reach = reach.max(rest);
+            }
+            let reach = reach.min(top(cover[var])).max(known);
+            bounds[var] = if sign > 0.0 {
+                Interval::new(bounds[var].lo(), reach)
+            } else {
+                Interval::new(-reach, bounds[var].hi())
+            };
+        }
+        if self.request.segments {
+            self.slice(step, residence, &bounds);
+        }
+        self.bounds = Some(bounds);
+    }
+
+    /// Sets that cover the states inside the invariant between two times.
+    fn sweeps(&self, step: &Step, from: f64, to: f64) -> Vec<Set> {
+        let sets = step.sweeps(from, to, &self.request.accuracy);
+        sets.iter()
+            .flat_map(|set| self.site.stay.iter().filter_map(|stay| set.clone().cut(&stay.constraints)))
+            .collect()
+    }
+
+    fn slice(&mut self, step: &Step, residence: Residence, bounds: &[Interval]) {
+        let (start, time) = (step.start().bounds(), bounds.len() - 1);
+        let needed = |var: usize| {
+            step.rate(var).mag() * residence.end / (0.1 * start[var].width() + 0.008 * bounds[var].width())
+        };
+        let moving = (0..time).filter(|&var| bounds[var].width() > 1e-9 * bounds[var].mag() + 1e-60);
+        let count = moving.map(needed).fold(1.0, f64::max).min(MAX_SLICES).ceil();
+        let mut times: Vec<f64> = (0..count as usize).map(|i| residence.end * i as f64 / count).collect();
+        if let Some(grid) = self.request.grid {
+            let (now, stride) = (start[time].lo(), (residence.end / grid / MAX_CELLS).ceil().max(1.0));
+            let cells =
+                (1..=MAX_CELLS as usize + 1).map(|i| ((now / grid).floor() + i as f64 * stride) * grid - now);
+            times.extend(cells.take_while(|&t| t < residence.end).filter(|&t| t > 0.0));
+            times.sort_unstable_by(f64::total_cmp);
+        }
+        times.push(residence.end);
+        times.dedup();
+        for ends in times.windows(2) {
+            let Some(mut states) = narrow_any(&self.site.stay, &step.slab(ends[0], ends[1])) else {
+                continue;
+            };
+            if step.start().has_cuts() || (ends[1] > residence.certain && step.start().inputs() > 0) {
+                let mut inside = None;
+                self.sweeps(step, ends[0], ends[1])
+                    .into_iter()
+                    .filter_map(|set| set.tightened(0.05))
+                    .for_each(|set| include(&mut inside, set.bounds()));
+                let Some(inside) = inside else { continue };
+                states.iter_mut().zip(inside).for_each(|(a, b)| *a = a.meet(b).unwrap_or(*a));
+            }
+            self.slices.push(Slice { states, faces: None });
+        }
+    }
+}
+
+/// Trims one location's slices to its bounds, and gathers those of the interval engine into one
+/// rectangle for each cell of the time grid, if there is one.
+pub fn finish_segments(mut slices: Vec<Slice>, bounds: &[Interval], grid: Option<f64>) -> Vec<Slice> {
+    let time = bounds.len() - 1;
+    slices.retain_mut(|slice| {
+        slice.states.iter_mut().zip(bounds).all(|(a, b)| a.meet(*b).map(|both| *a = both).is_some())
+    });
+    let Some(grid) = grid else { return slices };
+    let (mut kept, mut cells) = (Vec::new(), BTreeMap::new());
+    for slice in slices {
+        let when = slice.states[time];
+        // A slice that overlaps a cell by rounding alone does not join it; its own cell stretches instead.
+        let first = (when.lo() / grid + 1e-9).floor();
+        let last =
+            if when.is_bounded() { ((when.hi() / grid - 1e-9).ceil() - 1.0).max(first) } else { first };
+        if slice.faces.is_some() || last > 1e15 {
+            kept.push(slice);
+            continue;
+        }
+        let spans: Vec<_> = if last - first < 64.0 {
+            (first as u64..=last as u64).map(|k| (k, k)).collect()
+        } else {
+            vec![(first as u64, last as u64)]
+        };
+        for (a, b) in spans {
+            let cell = Interval::new(a as f64 * grid, (b + 1) as f64 * grid);
+            let (lo, hi) = (
+                if a == first as u64 { when.lo() } else { cell.lo() },
+                if b == last as u64 { when.hi() } else { cell.hi() },
+            );
+            let mut states = slice.states.clone();
+            states[time] = Interval::new(lo, hi).hull(cell);
+            include(cells.entry((!when.is_bounded(), a, b)).or_default(), &states);
+        }
+    }
+    kept.extend(cells.into_values().flatten().map(|states| Slice { states, faces: None }));
+    kept
+}

@@ -1,0 +1,324 @@
+//! The worklist: waves of waiting sets, and attempts to close the search when runs come round again.
+
+use super::arrival::{Arrival, States, Visit};
+use super::atlas::Atlas;
+use super::closure::{Anchors, section};
+use super::findings::{Findings, Obstacle};
+use super::merge::merge;
+use super::site::Key;
+use super::start::Start;
+use super::{exact, flowpipe};
+use crate::num::Interval;
+use crate::ode::Accuracy;
+use crate::polyhedra::{Budget, Polyhedron, Stop, Union};
+use crate::reach::Control;
+use crate::reach::linear::budget;
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+
+/// The most sets that may wait at once.
+const MAX_WAITING: usize = 20_000;
+
+/// The work that an attempt to close may always take, and that is worth spending on a tighter one.
+const SMALL_WORK: u64 = 20_000_000;
+
+/// How to search.
+#[derive(Clone, Debug)]
+pub struct Request {
+    /// Higher levels are more accurate, and merge less.
+    pub level: u32,
+    pub accuracy: Accuracy,
+    /// Give up once errors make up this share of the initial set's flowpipe.
+    pub give_up: Option<f64>,
+    pub work: u64,
+    pub segments: bool,
+    pub grid: Option<f64>,
+    pub parallel: bool,
+    pub control: Control,
+}
+
+impl Request {
+    /// How often a flowpipe may be halved between two jumps.
+    pub(super) fn halvings(&self) -> u32 {
+        3 + self.level.min(5)
+    }
+
+    /// How many sets may wait on one route before they are merged.
+    pub(super) fn pieces(&self) -> usize {
+        4 << self.level.min(6)
+    }
+
+    pub(super) fn property_splits(&self) -> u32 {
+        6 + self.level.min(6)
+    }
+}
+
+/// What the exploration of one arrival may consult.
+pub(super) struct Context<'a> {
+    pub atlas: &'a Atlas<'a>,
+    pub request: &'a Request,
+    pub anchors: Option<&'a Anchors>,
+    /// The properties that need no more checking.
+    pub touched: Vec<usize>,
+    pub work_left: u64,
+    pub budget: Budget,
+}
+
+struct Search<'a> {
+    atlas: &'a Atlas<'a>,
+    request: &'a Request,
+    waiting: Vec<Arrival>,
+    findings: Findings,
+    /// What the exact engine has explored, by site and by where the runs had just been.
+    explored: BTreeMap<(Key, Vec<Key>), Union<()>>,
+    anchors: Option<Anchors>,
+    work_limit: u64,
+}
+
+/// Explores all that the runs from `start` reach.
+pub fn explore(atlas: &Atlas, start: &Start, request: &Request) -> Findings {
+    let mut search = Search {
+        atlas,
+        request,
+        waiting: Vec::new(),
+        findings: Findings::default(),
+        explored: BTreeMap::new(),
+        anchors: None,
+        work_limit: request.work,
+    };
+    let visit = start.arrive(&search.context());
+    search.absorb(visit);
+    search.run()
+}
+
+/// A way to finish the search from some wave on.
+struct Closure {
+    findings: Findings,
+    /// The properties that it fails to prove, then how far it strays from what is reachable.
+    score: (usize, f64),
+}
+
+impl<'a> Search<'a> {
+    fn context(&self) -> Context<'_> {
+        Context {
+            atlas: self.atlas,
+            request: self.request,
+            anchors: self.anchors.as_ref(),
+            touched: self.findings.touches.keys().copied().collect(),
+            work_left: self.work_limit.saturating_sub(self.findings.work),
+            budget: budget(&self.request.control),
+        }
+    }
+
+    fn absorb(&mut self, visit: Visit) {
+        self.findings.absorb(visit.findings);
+        self.waiting.extend(visit.next);
+    }
+
+    fn is_running(&self) -> bool {
+        !self.waiting.is_empty() && self.findings.obstacle.is_none()
+    }
+
+    fn earliest(&self) -> f64 {
+        self.waiting
+            .iter()
+            .map(|arrival| arrival.bounds()[self.atlas.time()].lo())
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    fn run(mut self) -> Findings {
+        let (mut best, mut attempts, mut stale) = (None::<Closure>, 0, 0);
+        let (mut due, mut enough, mut wasted) = (0, u64::MAX, 0);
+        let mut times = vec![0.0];
+        while self.is_running() {
+            self.wave();
+            times.push(self.earliest());
+            let work = self.findings.work;
+            if !self.is_running() || work - wasted < due || !self.seems_endless(&times) {
+                continue;
+            }
+            due = 2 * (work - wasted);
+            let (closure, spent) = self.close(attempts, (work - wasted).max(SMALL_WORK) * 4);
+            (attempts, wasted) = (attempts + 1, wasted + spent);
+            self.findings.work += spent;
+            if let Some(closure) = closure {
+                let better =
+                    best.as_ref().is_none_or(|best| closure.score < (best.score.0, 0.7 * best.score.1));
+                stale = if better { 0 } else { stale + 1 };
+                enough = enough.min(if closure.score.0 == 0 {
+                    4 * work + SMALL_WORK
+                } else {
+                    32 * work + 10 * SMALL_WORK
+                });
+                if best.as_ref().is_none_or(|best| closure.score < best.score) {
+                    best = Some(closure);
+                }
+            }
+            let good = |best: &Closure| {
+                best.score.0 == 0 && (best.score.1 <= 10.0 * self.request.accuracy.bound || stale >= 2)
+            };
+            if self.findings.work > enough || best.as_ref().is_some_and(good) {
+                break;
+            }
+        }
+        // A closure stands whatever happened to the search after it was found.
+        match best.filter(|_| !self.waiting.is_empty() || self.findings.obstacle.is_some()) {
+            Some(closure) => Findings { work: self.findings.work, ..closure.findings },
+            None => self.findings,
+        }
+    }
+
+    /// Whether runs come round again, and no horizon is about to end that.
+    fn seems_endless(&self, times: &[f64]) -> bool {
+        let horizon = self
+            .atlas
+            .system
+            .network()
+            .horizon
+            .as_ref()
+            .map(|horizon| horizon.over(&[]).map_or(0.0, Interval::hi));
+        let Some(horizon) = horizon else {
+            return self
+                .waiting
+                .iter()
+                .any(|arrival| arrival.laps() > u32::from(arrival.past.motion.ranges.is_empty()));
+        };
+        // Zeno behaviour: the later half of the waves took much less time than the quarter before it.
+        let [early, middle, now] = [4, 2, 1].map(|part| times[(times.len() - 1) / part]);
+        times.len() > 16 && now - middle <= 0.5 * (middle - early) && 50.0 * (now - middle) <= horizon - now
+    }
+
+    /// Tries to finish the search with anchors, and returns the work that this took.
+    fn close(&self, attempt: u32, work: u64) -> (Option<Closure>, u64) {
+        let Some(reached) = self.findings.bounds() else { return (None, 0) };
+        let mut trial = Search {
+            waiting: Vec::new(),
+            findings: self.findings.clone(),
+            explored: BTreeMap::new(),
+            anchors: Some(Anchors::new(attempt, &reached)),
+            work_limit: self.work_limit.min(self.findings.work.saturating_add(work)),
+            ..*self
+        };
+        let (context, time) = (self.context(), self.atlas.time());
+        let mut surfaces = BTreeMap::new();
+        let mut visit = Visit::default();
+        for mut arrival in self.waiting.iter().cloned() {
+            let bounds = arrival.bounds();
+            match &mut arrival.states {
+                States::Enclosed(set) => set.loosen(time, Interval::new(bounds[time].lo(), f64::INFINITY)),
+                States::Exact(set) => match set.raised(time, &context.budget) {
+                    Ok(raised) => *set = raised,
+                    Err(_) => return (None, 0),
+                },
+            }
+            let surface = section(&arrival.past.motion, &bounds);
+            match surface.map(|surface| surfaces.entry(arrival.site.key.clone()).or_insert(surface)) {
+                Some(surface) => visit.divide(&context, &arrival, surface),
+                None => visit.next.push(arrival),
+            }
+        }
+        trial.absorb(visit);
+        while trial.is_running() {
+            let Some(mut anchors) = trial.anchors.take() else { break };
+            let waiting = std::mem::take(&mut trial.waiting);
+            let Some(visit) = anchors.admit(&trial.context(), waiting) else {
+                return (None, trial.findings.work - self.findings.work);
+            };
+            trial.anchors = Some(anchors);
+            trial.absorb(visit);
+            trial.wave();
+        }
+        let spent = trial.findings.work - self.findings.work;
+        let (Some(anchors), Some(closed), None) =
+            (&trial.anchors, trial.findings.bounds(), &trial.findings.obstacle)
+        else {
+            return (None, spent);
+        };
+        let growth = |var: usize| match (reached[var].width(), closed[var].width()) {
+            (before, after) if after.is_finite() => {
+                (after - before) / (after + 1e-6 * closed[var].mag() + 1e-60)
+            }
+            (before, _) => f64::from(before.is_finite()),
+        };
+        let slack = (0..time).map(growth).fold(anchors.slack(time), f64::max);
+        (
+            Some(Closure {
+                score: (trial.findings.touches.len() - self.findings.touches.len(), slack),
+                findings: trial.findings,
+            }),
+            spent,
+        )
+    }
+
+    /// Explores the waiting sets, and the halves that they split into, up to their next jump or pause.
+    fn wave(&mut self) {
+        let mut current = std::mem::take(&mut self.waiting);
+        while !current.is_empty() && self.findings.obstacle.is_none() {
+            let time = self.atlas.time();
+            if self.findings.work > self.work_limit || current.len() + self.waiting.len() > MAX_WAITING {
+                let earliest =
+                    current.iter().map(|arrival| arrival.bounds()[time].lo()).fold(self.earliest(), f64::min);
+                self.findings.obstacle = Some(Obstacle::Work(earliest));
+                return;
+            }
+            let depths: Vec<_> =
+                current.iter().map(|arrival| arrival.past.laps.values().sum::<u32>()).collect();
+            let visits = self.visit_all(&current);
+            current.clear();
+            for (mut visit, depth) in visits.into_iter().zip(depths) {
+                let is_half = |arrival: &mut Arrival| arrival.past.laps.values().sum::<u32>() == depth;
+                current.extend(visit.next.extract_if(.., is_half));
+                self.absorb(visit);
+            }
+        }
+        let waiting = std::mem::take(&mut self.waiting);
+        self.waiting = merge(&self.context(), waiting);
+    }
+
+    fn visit_all(&mut self, arrivals: &[Arrival]) -> Vec<Visit> {
+        let mut context = self.context();
+        // Each may overdraw the limit a little, so that a wave's total stays near it.
+        context.work_left = context.work_left.min(context.work_left / arrivals.len() as u64 * 4 + SMALL_WORK);
+        let visit = |arrival: &Arrival| {
+            self.request.control.count_set();
+            let States::Enclosed(set) = &arrival.states else { return None };
+            let known = self.findings.places.get(&arrival.site.key.place).map(|seen| seen.bounds.clone());
+            Some(flowpipe::explore(&context, &arrival.site, set, &arrival.past, known))
+        };
+        let visits: Vec<_> =
+            if self.request.parallel && arrivals.len() > 1 && self.findings.work > SMALL_WORK / 10 {
+                arrivals.par_iter().map(visit).collect()
+            } else {
+                arrivals.iter().map(visit).collect()
+            };
+        let finish = |(visit, arrival): (Option<Visit>, &Arrival)| {
+            let mut visit = visit.unwrap_or_default();
+            if let States::Exact(set) = &arrival.states
+                && let Err(stop) = self.visit_exact(arrival, set, &mut visit)
+            {
+                visit.stop(Obstacle::Stopped(format!(
+                    "in {}, {stop}",
+                    self.atlas.system.name(&arrival.site.key.place)
+                )));
+            }
+            visit
+        };
+        visits.into_iter().zip(arrivals).map(finish).collect()
+    }
+
+    fn visit_exact(&mut self, arrival: &Arrival, set: &Polyhedron, visit: &mut Visit) -> Result<(), Stop> {
+        let Some(flow) = &arrival.site.exact else { return Ok(()) };
+        let (key, budget) =
+            ((arrival.site.key.clone(), arrival.past.been.clone()), budget(&self.request.control));
+        budget.restrict(self.work_limit.saturating_sub(self.findings.work).max(SMALL_WORK));
+        if !self.explored.get(&key).map_or(Ok(false), |explored| explored.covers(set, 8, &budget))? {
+            for piece in
+                exact::explore(&self.context(), &arrival.site, flow, (set, &arrival.past), visit, &budget)?
+            {
+                self.explored.entry(key.clone()).or_default().insert(piece, (), &budget)?;
+            }
+        }
+        visit.findings.work += 100_000 + 3 * budget.spent();
+        Ok(())
+    }
+}

@@ -1,0 +1,277 @@
+//! A composed location, compiled.
+//!
+//! A location may be divided along surfaces, with a jump that changes nothing between the parts.
+//! That alters no run. It lets an urgent equation stop a flow from either side, and it gives a
+//! cycle without jumps a section on which to close.
+
+use super::condition::Condition;
+use super::facts::Gauges;
+use crate::model::{
+    Assignment, Atom, Clause, Comparison, Expr, Flow, Jump, Mode, Place, Region, Relation, Sign, System,
+    TooManyCases, VarId, conjoin,
+};
+use crate::num::Interval;
+use crate::ode::{Field, Map, Rate};
+use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
+use crate::reach::linear::{LinearFlow, LinearJump, Space};
+use std::sync::Arc;
+
+/// The most urgent equations along which one location is divided. Any more do not stop time.
+const MAX_DIVIDERS: usize = 4;
+
+/// Names a site: a composed location, and expressions that are at most zero in this part of it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Key {
+    pub place: Place,
+    pub sides: Vec<Expr>,
+}
+
+/// One convex way out of a site.
+pub struct Exit {
+    pub target: Key,
+    /// Whether the target is another part of the same location, and already divided.
+    pub is_crossing: bool,
+    /// Where the jump can be taken on arrival, and where after time has passed.
+    pub instant: Condition,
+    pub timed: Vec<Condition>,
+    pub map: Arc<Map>,
+    pub assigned: Vec<VarId>,
+    /// What the assignments make true.
+    pub sets: Region,
+    /// Its exact form, in a site of the exact engine.
+    pub exact: Option<LinearJump>,
+}
+
+pub struct Site {
+    pub key: Key,
+    pub field: Field,
+    /// Present if the exact engine takes the site. Its last dimension is the time since arrival.
+    pub exact: Option<LinearFlow>,
+    /// Unions: what holds on arrival, and what holds once time has passed.
+    pub invariant: Vec<Condition>,
+    pub stay: Vec<Condition>,
+    /// For a convex `stay`, the ways to break it.
+    pub breaches: Vec<Condition>,
+    pub urgent: Vec<Condition>,
+    /// The surfaces that a set has to be divided along before it may flow here.
+    pub dividers: Vec<Expr>,
+    pub exits: Vec<Exit>,
+    /// For each property, the states that violate it.
+    pub bad: Vec<Vec<Condition>>,
+    /// The states at the horizon.
+    pub last: Vec<Condition>,
+    pub gauges: Gauges,
+}
+
+fn at_most_zero(expr: Expr) -> Atom {
+    Atom { expr, sign: Sign::NonPositive }
+}
+
+fn regions(clauses: &[Clause]) -> Vec<Region> {
+    clauses.iter().filter_map(Region::of).collect()
+}
+
+fn meets(left: &[Region], right: &[Region]) -> Vec<Region> {
+    left.iter().flat_map(|a| right.iter().filter_map(|b| a.meet(b))).collect()
+}
+
+impl Site {
+    pub fn compile(system: &System, key: Key) -> Result<Self, TooManyCases> {
+        let time = system.dimension();
+        let space = Space { variables: time + 1, with_time: true };
+        let mut mode = system.mode(&key.place)?;
+        let constraint =
+            Comparison { left: Expr::Rate(time), relation: Relation::Equal, right: Expr::integer(1) };
+        mode.flows.push(Flow { constraint, span: Default::default() });
+        let overtime = system.network().horizon.as_ref().map(|horizon| Expr::Var(time) - horizon.clone());
+        let limits: Clause = overtime.iter().chain(&key.sides).cloned().map(at_most_zero).collect();
+        mode.invariant = conjoin(mode.invariant, &[limits])?;
+
+        let field = Field::new(rates(&mode, space));
+        let exact = LinearFlow::compile(&mode, space);
+        let compile = |regions: Vec<Region>| {
+            regions.into_iter().map(|region| Condition::new(region, &field)).collect::<Vec<_>>()
+        };
+        let invariant = regions(&mode.invariant);
+        let urgent: Vec<Clause> =
+            mode.jumps.iter().filter(|jump| jump.urgent).flat_map(|jump| jump.guard.clone()).collect();
+        let urgent = regions(&urgent);
+        let (stay, dividers) = staying(&mode.invariant, &urgent)?;
+        let stay = regions(&stay);
+        let breaches = match &stay[..] {
+            [only] => {
+                only.atoms().iter().flat_map(Atom::negation).filter_map(|atom| Region::of([&atom])).collect()
+            }
+            _ => Vec::new(),
+        };
+        let last = overtime.map(|expr| vec![Atom { expr, sign: Sign::Zero }]);
+
+        let mut site = Self {
+            bad: mode.bad.iter().map(|bad| compile(meets(&regions(bad), &invariant))).collect(),
+            last: compile(meets(&regions(last.as_slice()), &invariant)),
+            invariant: compile(invariant),
+            stay: compile(stay),
+            breaches: compile(breaches),
+            urgent: compile(urgent),
+            dividers: if exact.is_some() { Vec::new() } else { dividers },
+            exits: Vec::new(),
+            gauges: Gauges::default(),
+            exact,
+            field,
+            key,
+        };
+        for jump in &mode.jumps {
+            let landing = pulled_back(system.invariant(&jump.target)?, &jump.assignments);
+            let target = Key { place: jump.target.clone(), sides: Vec::new() };
+            site.add_exits(jump, &meets(&regions(&jump.guard), &regions(&landing)), target, false);
+        }
+        site.add_crossings();
+        site.gauges = Gauges::new(&site);
+        Ok(site)
+    }
+
+    /// The jumps to the neighbouring parts of the location, wherever time may pass.
+    fn add_crossings(&mut self) {
+        for (index, side) in self.key.sides.clone().into_iter().enumerate() {
+            let mut target = self.key.clone();
+            target.sides[index] = -side.clone();
+            let surface = regions(&[vec![Atom { expr: side, sign: Sign::Zero }]]);
+            let mut open = surface.clone();
+            for urgent in self.urgent.iter().filter(|urgent| surface.iter().any(|s| urgent.region.implies(s)))
+            {
+                let others: Vec<_> =
+                    urgent.region.atoms().iter().flat_map(Atom::negation).map(|atom| vec![atom]).collect();
+                open = meets(&open, &regions(&others));
+            }
+            let jump = Jump {
+                guard: Vec::new(),
+                urgent: false,
+                label: None,
+                assignments: Vec::new(),
+                target: Place::new(),
+            };
+            self.add_exits(&jump, &open, target, true);
+        }
+    }
+
+    fn add_exits(&mut self, jump: &Jump, guards: &[Region], target: Key, is_crossing: bool) {
+        let dimension = self.field.dimension();
+        let changes: Vec<&Assignment> =
+            jump.assignments.iter().filter(|a| a.value != Expr::Var(a.var)).collect();
+        let map = Arc::new(Map::new(dimension, changes.iter().map(|a| (a.var, &a.value))));
+        let sets = changes.iter().flat_map(|a| established(a)).collect::<Vec<_>>();
+        let walls =
+            self.stay.iter().map(|stay| stay.region.clone()).reduce(|a, b| a.shared(&b)).unwrap_or_default();
+        let invariant: Vec<_> = self.invariant.iter().map(|condition| condition.region.clone()).collect();
+        for region in meets(guards, &invariant) {
+            let staying = self.stay.iter().filter_map(|stay| region.meet(&stay.region));
+            let mut timed: Vec<Region> =
+                staying.filter_map(|region| approached(region, &walls, &self.field)).collect();
+            timed.dedup();
+            let exact = self.exact.as_ref().and_then(|_| {
+                LinearJump::compile(
+                    &Jump { guard: vec![region.atoms()], ..jump.clone() },
+                    Space { variables: dimension, with_time: false },
+                )
+            });
+            self.exits.push(Exit {
+                target: target.clone(),
+                is_crossing,
+                timed: timed.into_iter().map(|region| Condition::new(region, &self.field)).collect(),
+                instant: Condition::new(region, &self.field),
+                map: map.clone(),
+                assigned: changes.iter().map(|a| a.var).collect(),
+                sets: Region::of(&sets).unwrap_or_default(),
+                exact,
+            });
+        }
+    }
+}
+
+/// What is known of each derivative. Leaving out a constraint only adds behaviours.
+fn rates(mode: &Mode, space: Space) -> Vec<Rate> {
+    let mut rates: Vec<Option<Rate>> = vec![None; space.variables];
+    let mut constraints = Vec::new();
+    for flow in &mode.flows {
+        if let Some((var, expr)) = flow.equation()
+            && rates[var].as_ref().is_none_or(|known| matches!(known, Rate::Equals(e) if e.has_range()))
+        {
+            rates[var] = Some(Rate::Equals(expr.clone()));
+        }
+    }
+    if rates.iter().all(Option::is_some) {
+        return rates.into_iter().flatten().collect();
+    }
+    for atom in mode.flows.iter().map(|flow| flow.constraint.atom()) {
+        if let Some(form) = atom.expr.linear().filter(|form| form.values.is_empty()) {
+            let affine = Affine { terms: form.rates.into_iter().collect(), constant: form.constant };
+            constraints.extend(Constraint::within(space.variables, affine, &form.slack, atom.sign));
+        }
+    }
+    let bounds =
+        Polyhedron::new(space.variables, &constraints, &Budget::default()).ok().and_then(|set| set.bounds());
+    let within = |var: usize| Rate::Within(bounds.as_ref().map_or(Interval::ENTIRE, |bounds| bounds[var]));
+    rates.into_iter().enumerate().map(|(var, rate)| rate.unwrap_or_else(|| within(var))).collect()
+}
+
+/// What holds at the end of any positive delay, and the surfaces of the urgent equations. No urgent
+/// guard holds just before that end, so the end is in the closure of each guard's complement.
+fn staying(invariant: &[Clause], urgent: &[Region]) -> Result<(Vec<Clause>, Vec<Expr>), TooManyCases> {
+    let (mut stay, mut dividers) = (invariant.to_vec(), Vec::new());
+    for atoms in urgent.iter().map(Region::atoms) {
+        match atoms.iter().find(|atom| atom.sign == Sign::Zero) {
+            Some(atom) if dividers.len() < MAX_DIVIDERS && !dividers.contains(&atom.expr) => {
+                dividers.push(atom.expr.clone())
+            }
+            Some(_) => {}
+            None => {
+                stay = conjoin(
+                    stay,
+                    &atoms.into_iter().map(|atom| vec![at_most_zero(-atom.expr)]).collect::<Vec<_>>(),
+                )?
+            }
+        }
+    }
+    Ok((stay, dividers))
+}
+
+/// Adds what follows from reaching a wall from the inside: the flow there does not point inward.
+fn approached(region: Region, walls: &Region, field: &Field) -> Option<Region> {
+    let mut atoms = Vec::new();
+    for (base, band) in &region.bands {
+        let (Some(value), Some(wall)) = (band.point(), walls.bands.get(base)) else { continue };
+        // With a disturbance, the rate at one instant says nothing.
+        let Some(rate) = field.derivative_of(base).filter(|rate| !rate.has_range()) else { continue };
+        if wall.hi.as_ref().is_some_and(|limit| limit.value == *value) {
+            atoms.push(at_most_zero(-rate.clone()));
+        }
+        if wall.lo.as_ref().is_some_and(|limit| limit.value == *value) {
+            atoms.push(at_most_zero(rate));
+        }
+    }
+    atoms.iter().try_fold(region, Region::with)
+}
+
+/// The target's invariant in terms of the state before the jump, without the atoms that depend on a choice.
+fn pulled_back(invariant: Vec<Clause>, assignments: &[Assignment]) -> Vec<Clause> {
+    let before = |atom: Atom| {
+        let value = &mut |part: &Expr| {
+            assignments.iter().find(|a| *part == Expr::Var(a.var)).map(|a| a.value.clone())
+        };
+        Some(Atom { expr: atom.expr.substitute(value), sign: atom.sign })
+            .filter(|atom| !atom.expr.has_range())
+    };
+    invariant.into_iter().map(|clause| clause.into_iter().filter_map(before).collect()).collect()
+}
+
+/// What an assignment of a rational constant or range makes true.
+fn established(assignment: &Assignment) -> Vec<Atom> {
+    let Some(form) = assignment.value.linear().filter(|form| form.values.is_empty()) else {
+        return Vec::new();
+    };
+    let (var, number) = (Expr::Var(assignment.var), Expr::Number);
+    vec![
+        at_most_zero(var.clone() - number(&form.constant + &form.slack)),
+        at_most_zero(number(form.constant - form.slack) - var),
+    ]
+}
