@@ -258,3 +258,15 @@ fn untimed_segments_take_over_where_the_timed_ones_end() {
         assert!(segments().any(|segment| segment["time"] == json!([f64::from(tooth), f64::from(tooth + 1)])));
     }
 }
+
+#[test]
+fn the_default_axes_are_the_variables_that_flow() {
+    for (model, axes) in [
+        ("var mode, x, y; flow x' = 1, y' in [1, 2]; init mode in [0, 1], x == 0, y == 0", ["x", "y"]),
+        ("clock c; var x; flow x' = 2; init c == 0, x == 0; horizon 1", ["time", "x"]),
+        ("clock c; var x; flow x' = 2; init c == 0, x == 0", ["c", "x"]),
+        ("clock a, b; param w; init a == 0, b == 0, w in [0, 1]", ["a", "b"]),
+    ] {
+        assert_eq!(Folder::with(model).json("compare m.hyb --steps 1", 0)["axes"], json!(axes), "{model}");
+    }
+}

@@ -4,6 +4,7 @@ use super::Report;
 use crate::analysis::compare::Axis;
 use crate::format::{Diagnostic, Error, quoted};
 use crate::model::VariableKind;
+use crate::num::Interval;
 
 /// The horizontal and the vertical axis of a plot. Each is a variable, or `time` for the time since
 /// the start. If a model has a variable named `time`, then that is meant.
@@ -53,8 +54,9 @@ impl Report {
                 .flat_map(|flow| flow.rates())
                 .collect()
         });
+        let is_constant = |x: Interval| x.is_bounded() && x.width() <= 1e-12 * x.mag();
         let rank = |var: usize| match self.network().map(|network| network.variables[var].kind) {
-            _ if bounds.as_ref().is_some_and(|bounds| bounds[var].width() <= 1e-12 * bounds[var].mag()) => 3,
+            _ if bounds.as_ref().is_some_and(|bounds| is_constant(bounds[var])) => 3,
             Some(VariableKind::Clock) => 1,
             _ if flowing.as_ref().is_some_and(|flowing| !flowing.contains(&var)) => 2,
             _ => 0,

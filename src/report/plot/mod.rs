@@ -28,6 +28,9 @@ const FINENESS: f64 = 2.0;
 /// With more rectangles than this, their outlines would only blacken a panel.
 const OUTLINED: usize = 3000;
 
+/// A set that is thinner than this many pixels on average is drawn as a bold line.
+const THIN: f64 = 3.0;
+
 const MOST_PANELS: usize = 30;
 
 const BAD: Style = Style::line(0xc81e1e, 2.5).filled(0xe8382c, 0.3);
@@ -198,7 +201,13 @@ impl Painter {
         layers.sort_by_cached_key(|(_, mask, _)| std::cmp::Reverse(mask.area()));
         let drawn = layers.into_iter().map(|(group, mask, boxes)| {
             let colour = colours.groups[group].1;
-            self.scene.shapes.push((reach_style(colour), self.outlines(&mask)));
+            let (mut style, outlines) = (reach_style(colour), self.outlines(&mask));
+            let edges = outlines.iter().flat_map(|ring| ring.iter().zip(ring.iter().cycle().skip(1)));
+            let perimeter: f64 = edges.map(|(a, b)| (a[0] - b[0]).hypot(a[1] - b[1])).sum();
+            if 2.0 * mask.area() as f64 / FINENESS.powi(2) < THIN * perimeter {
+                style.width *= 2.0;
+            }
+            self.scene.shapes.push((style, outlines));
             self.scene.shapes.push((Style::line(darker(colour), 1.5), boxes));
             group
         });
