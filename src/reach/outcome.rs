@@ -5,6 +5,7 @@ use crate::num::{Interval, Rational};
 
 /// The answer for one property, or for all of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Verdict {
     /// Proved to hold.
     Safe,
