@@ -5,6 +5,7 @@ mod band;
 mod evaluate;
 mod expr;
 mod linear;
+mod monomial;
 mod predicate;
 mod system;
 

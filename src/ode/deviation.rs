@@ -94,9 +94,7 @@ impl Deviation {
         let size =
             |r: &[f64]| (0..n).filter(|&i| push[i] > 1e-80).map(|i| r[i] / scale[i]).fold(0.0, f64::max);
         let twice = spread(&spread(scale, &zero), &zero);
-        let own = (0..n)
-            .filter(|&i| links.iter().any(|link| link.1 == i && link.2 > 1e-80))
-            .map(|i| decay[i].ln().abs() / part);
+        let own = (0..n).filter(|&i| scale[i] > 1e-80).map(|i| decay[i].ln().abs() / part);
         self.coupling = size(&twice).sqrt().max(0.1 * own.fold(0.0, f64::max));
         Ok(())
     }

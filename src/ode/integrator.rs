@@ -33,6 +33,8 @@ pub struct Integrator<'a> {
     countdown: u32,
     patience: u32,
     next_orders: (usize, usize),
+    /// By what exponent the Jacobian's width has made the noise grow since it was last turned into inputs.
+    leak: f64,
     work: u64,
 }
 
@@ -52,6 +54,7 @@ impl<'a> Integrator<'a> {
             countdown: 2,
             patience: 4,
             next_orders: (8, 12),
+            leak: 0.0,
             work: 0,
         }
     }
@@ -75,13 +78,22 @@ impl<'a> Integrator<'a> {
         (0..counted).map(share).fold(0.0, f64::max)
     }
 
-    /// Takes a step of at most `limit` from `set`.
-    pub fn advance(&mut self, mut set: Set, limit: f64, may_split: bool) -> Result<Advance, Failure> {
+    /// Takes a step of at most `limit` from `set`. Inputs may be added; unless `may_renumber`, the
+    /// present ones keep their meaning.
+    pub fn advance(
+        &mut self,
+        mut set: Set,
+        limit: f64,
+        may_split: bool,
+        may_renumber: bool,
+    ) -> Result<Advance, Failure> {
         let field = self.step.field;
         for &var in field.reads() {
             set.track(var);
         }
+        set.discard_swamped_rows();
         self.review(&mut set);
+        self.stop_leak(&mut set, may_renumber);
         let generators = (if field.is_disturbed() { 100 } else { 40 } * field.dimension())
             .min(4 * field.dimension() + 300);
         set.settle(generators);
@@ -108,13 +120,62 @@ impl<'a> Integrator<'a> {
         }
         self.validate(length, limit)?;
         (self.widths, self.sizes) = self.scales(self.step.length());
+        if self.step.length() < limit.min(STALL * self.longest) {
+            return Err(self.diagnose(self.fastest(), self.step.length()));
+        }
+        self.leak += self.leak_of_step();
         Ok(Advance::Stepped)
+    }
+
+    /// The share by which the width of the latest step's Jacobian enlarged the noise.
+    fn leak_of_step(&self) -> f64 {
+        let (step, reads) = (&self.step, self.step.field.reads());
+        let powers = step.powers(step.length(), step.length());
+        let (mut added, mut present) = (0.0, 1e-300);
+        for &var in reads.iter().filter(|&&var| self.widths[var] > 1e-7 * self.sizes[var] + 1e-30) {
+            let slopes = step.balls.gradient(var, &powers[..=4]).zip(reads);
+            added +=
+                slopes.map(|(slope, &read)| slope.rad * step.blurs[read]).sum::<f64>() / self.widths[var];
+            present += step.blurs[var] / self.widths[var];
+        }
+        // It hardly matters while each step's own errors are larger.
+        if added > 0.3 * self.accuracy.step { added / present } else { 0.0 }
+    }
+
+    fn stop_leak(&mut self, set: &mut Set, may_renumber: bool) {
+        if self.leak < 0.7 {
+            return;
+        }
+        self.leak = 0.0;
+        let room = 16 + 2 * self.step.field.reads().len();
+        if set.inputs() > room {
+            if !may_renumber {
+                return;
+            }
+            set.demote(set.inputs() - room + 2);
+        }
+        set.settle(usize::MAX);
+        let cap = set.basis.shape().cap.max(2 * Shape::UNIT);
+        set.reshape(&set.basis.shape().with_cap(cap));
+        let widths: Vec<f64> =
+            self.widths.iter().zip(&self.sizes).map(|(width, size)| width + 1e-7 * size + 1e-30).collect();
+        // The same rule as for the other inputs, with the noise's share of the width as its effect.
+        let share = (0..widths.len()).map(|var| set.blur(var) / widths[var]).fold(1e-300, f64::max);
+        set.promote(&widths, self.weight(share, cap));
+    }
+
+    /// The weight of an input whose effect is the fraction `share` of the dominant one's, which
+    /// loses a factor `step` over `cap` units of degree.
+    fn weight(&self, share: f64, cap: u8) -> u8 {
+        let weight = f64::from(Shape::UNIT) + f64::from(cap) * share.ln() / self.accuracy.step.ln();
+        (weight as u8).min(cap.saturating_sub(Shape::UNIT)).max(Shape::UNIT)
     }
 
     /// Halving one of many inputs gains little, so it is a last resort there.
     fn splitting_pays(&self) -> bool {
         self.truncation > 30.0
-            && (self.step.start.inputs() <= 3 || self.truncation * self.accuracy.step > 1e-2)
+            && (self.step.start.basis.shape().main_inputs() <= 3
+                || self.truncation * self.accuracy.step > 1e-2)
     }
 
     /// Computes the coefficients in a unit of time that suits them, and returns a length to try.
@@ -376,16 +437,7 @@ impl<'a> Integrator<'a> {
             let weights = vec![Shape::UNIT; bends.len()];
             return Shape { weights, cap };
         }
-        // The dominant input loses a factor `step` over `cap` units of degree.
-        let per_unit = self.accuracy.step.ln() / f64::from(cap);
-        let weight = |bend: &f64| (f64::from(Shape::UNIT) + (bend / most).ln() / per_unit).min(255.0) as u8;
-        Shape {
-            weights: bends
-                .iter()
-                .map(|bend| weight(bend).min(cap.saturating_sub(Shape::UNIT)).max(Shape::UNIT))
-                .collect(),
-            cap,
-        }
+        Shape { weights: bends.iter().map(|bend| self.weight(bend / most, cap)).collect(), cap }
     }
 
     /// The terms that another shape has no place for, in multiples of the error that a step may add.

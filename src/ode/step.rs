@@ -358,6 +358,7 @@ impl<'a> Step<'a> {
             let loose = self.is_loose(var);
             let bound =
                 self.confine(var, if loose { row.range(basis) } else { Interval::ENTIRE }, time, time);
+            let bound = bound.meet(self.rough[var])?;
             let known = bound.width() == 0.0;
             rows.push(if loose || known {
                 Form::constant(basis, Ball::exact(if loose { 0.0 } else { bound.lo() }))

@@ -136,7 +136,7 @@ impl Stretch {
     }
 
     /// As few sets as follow consecutive stretches of one flowpipe accurately. The inputs mean the
-    /// same in all the stretches.
+    /// same in all the stretches, though later ones may have more.
     pub fn gather(parts: &[Self], accuracy: &Accuracy) -> Vec<Set> {
         let joined = if parts.len() > 1 { Self::join(parts, accuracy) } else { None };
         let whole = joined.as_ref().or(parts.first().filter(|_| parts.len() == 1));
@@ -227,10 +227,12 @@ impl Stretch {
 
     /// One stretch that contains the parts. `None` if no polynomial follows them within the accuracy.
     fn join(parts: &[Self], accuracy: &Accuracy) -> Option<Self> {
-        let richest = parts.iter().map(|part| &part.frame.basis).max_by_key(|basis| basis.len())?;
-        let same_inputs: Vec<_> = (0..richest.inputs()).map(Some).collect();
+        let richest =
+            parts.iter().map(|part| &part.frame.basis).max_by_key(|basis| (basis.inputs(), basis.len()))?;
         let convert = |part: &Self| {
-            let mapping = part.frame.basis.mapping(richest, &same_inputs);
+            let sources: Vec<_> =
+                (0..richest.inputs()).map(|input| (input < part.frame.inputs()).then_some(input)).collect();
+            let mapping = part.frame.basis.mapping(richest, &sources);
             let moved = |forms: &[Form]| {
                 forms.iter().map(|form| form.moved(richest, &mapping).without_noise()).collect::<Vec<_>>()
             };

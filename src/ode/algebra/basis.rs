@@ -30,6 +30,11 @@ impl Shape {
         Self { weights: self.weights.iter().map(|&w| w.min(cap)).collect(), cap }
     }
 
+    /// The number of inputs that are of about full importance.
+    pub fn main_inputs(&self) -> usize {
+        self.weights.iter().filter(|&&weight| weight < 2 * Self::UNIT).count()
+    }
+
     /// The number of multiply-adds in one product: the monomials in two copies of the inputs.
     pub fn pairs(&self) -> usize {
         let mut counts = vec![0usize; usize::from(self.cap) + 1];
@@ -199,7 +204,12 @@ impl Basis {
     /// Writes the sum of the magnitudes of the terms of each weighted degree.
     pub fn class_norms(&self, terms: &[f64], norms: &mut [f64]) {
         for (norm, ends) in norms.iter_mut().zip(self.classes.windows(2)) {
-            *norm = super::kernel::norm(&terms[ends[0]..ends[1]]);
+            let class = &terms[ends[0]..ends[1]];
+            *norm = if class.len() < 8 {
+                class.iter().fold(0.0, |sum, term| sum + term.abs())
+            } else {
+                super::kernel::norm(class)
+            };
         }
     }
 

@@ -27,21 +27,77 @@ impl Set {
     }
 }
 
+impl Set {
+    /// Makes inputs of the noise's main directions, given each variable's width.
+    ///
+    /// Noise moves with the range of the Jacobian over the whole set, which makes it grow where the
+    /// set is wide. An input moves with the Jacobian at each state.
+    pub(in crate::ode) fn promote(&mut self, widths: &[f64], weight: u8) {
+        let columns = self.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        self.rows.iter_mut().for_each(|row| row.noise.resize(columns, 0.0));
+        let axes = frame(&self.rows, widths, 0.1);
+        let shares: Vec<_> = axes.iter().map(|axis| axis.coordinates.clone()).collect();
+        let (first, mut shape) = (self.inputs(), self.basis.shape().clone());
+        shape.weights.resize(first + axes.len(), weight);
+        self.rebase(
+            &shape,
+            &(0..first + axes.len()).map(|input| (input < first).then_some(input)).collect::<Vec<_>>(),
+        );
+        for (i, row) in self.rows.iter_mut().enumerate().filter(|(_, row)| norm(&row.noise) != 0.0) {
+            let (generators, rounding) = extract(&mut row.noise, i, &axes, &shares);
+            generators
+                .iter()
+                .zip(&self.basis.linear()[first..])
+                .for_each(|(&generator, &term)| row.terms[term] = generator);
+            row.widen(rounding);
+            self.spans[i] = row.tight_range(&self.basis);
+        }
+    }
+
+    /// Makes noise of the `count` inputs that lose least by it: those that bend the rows least.
+    pub fn demote(&mut self, count: usize) {
+        let mut losses = vec![0.0; self.inputs()];
+        for form in
+            self.rows.iter().chain(&self.cuts).filter(|form| form.spread() > 1e-12 * form.centre().abs())
+        {
+            let shares = form.bends(&self.basis).zip(form.slopes(&self.basis));
+            losses
+                .iter_mut()
+                .zip(shares)
+                .for_each(|(loss, (bend, slope))| *loss += (bend + 0.05 * slope.abs()) / form.spread());
+        }
+        let mut inputs: Vec<usize> = (0..self.inputs()).collect();
+        inputs.sort_by(|&a, &b| losses[a].total_cmp(&losses[b]));
+        let mut kept = inputs.split_off(count.min(inputs.len()));
+        kept.sort_unstable();
+        let columns = self.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        for row in &mut self.rows {
+            row.noise.resize(columns, 0.0);
+            row.noise.extend(
+                inputs.iter().map(|&input| std::mem::take(&mut row.terms[self.basis.linear()[input]])),
+            );
+        }
+        self.keep_inputs(&kept);
+        self.spans = self.rows.iter().map(|row| row.tight_range(&self.basis)).collect();
+    }
+}
+
 /// One axis of the frame: its direction, and the coordinate of each column along it.
 struct Axis {
     direction: Vec<f64>,
     coordinates: Vec<f64>,
 }
 
-/// Gram-Schmidt with pivoting on the columns, with each row in units of its own noise.
-fn frame(rows: &[Form]) -> Vec<Axis> {
+/// Gram-Schmidt with pivoting on the columns, with each row in units of its scale. It stops when
+/// what is left of the columns is less than the fraction `leave` of them.
+fn frame(rows: &[Form], scales: &[f64], leave: f64) -> Vec<Axis> {
     let columns = rows[0].noise.len();
-    let scales: Vec<f64> = rows.iter().map(|row| norm(&row.noise)).collect();
     let live: Vec<usize> = (0..rows.len()).filter(|&i| scales[i].is_normal()).collect();
     let mut rest: Vec<Vec<f64>> =
         live.iter().map(|&i| rows[i].noise.iter().map(|x| x / scales[i]).collect()).collect();
-    let mut axes = Vec::new();
-    for _ in 0..live.len() {
+    let size = |rest: &[Vec<f64>]| rest.iter().map(|line| norm(line)).sum::<f64>();
+    let (mut axes, enough) = (Vec::new(), leave * size(&rest));
+    while axes.len() < live.len() && size(&rest) > enough {
         let mut squares = vec![0.0; columns];
         rest.iter().for_each(|line| squares.iter_mut().zip(line).for_each(|(sum, x)| *sum += x * x));
         let longest = (0..columns).max_by(|&a, &b| squares[a].total_cmp(&squares[b]));
@@ -60,7 +116,7 @@ fn frame(rows: &[Form]) -> Vec<Axis> {
 
 /// Keeps at most `keep` columns, boxes the others, and returns the new number of columns.
 fn absorb(rows: &mut [Form], keep: usize) -> usize {
-    let axes = frame(rows);
+    let axes = frame(rows, &rows.iter().map(|row| norm(&row.noise)).collect::<Vec<_>>(), 0.0);
     let cost = |j: usize| {
         let sizes = axes.iter().map(|axis| axis.coordinates[j].abs());
         let (sum, max) = sizes.fold((0.0, 0.0f64), |(sum, max), size| (sum + size, max.max(size)));
@@ -71,23 +127,27 @@ fn absorb(rows: &mut [Form], keep: usize) -> usize {
     let (kept, boxed) = columns.split_at(keep.min(columns.partition_point(|column| column.0 > 0.0)));
     let pick = |line: &[f64], from: &[(f64, usize)]| from.iter().map(|&(_, j)| line[j]).collect::<Vec<_>>();
     let shares: Vec<_> = axes.iter().map(|axis| pick(&axis.coordinates, boxed)).collect();
-    let lengths: Vec<_> = shares.iter().map(|share| up(norm(share))).collect();
-
-    // boxed = directions * shares + residual, whatever the frame is: each direction becomes a
-    // generator as long as its shares together, and the residual becomes an error.
     for (i, row) in rows.iter_mut().enumerate() {
         let mut residual = pick(&row.noise, boxed);
-        let mut size = norm(&residual);
-        let mut noise = pick(&row.noise, kept);
-        for ((axis, share), length) in axes.iter().zip(&shares).zip(&lengths) {
-            add_scaled(&mut residual, -axis.direction[i], share);
-            noise.push(axis.direction[i] * length);
-            size += (axis.direction[i] * length).abs();
-        }
-        row.widen(norm(&residual) + (axes.len() + 2) as f64 * EPS * size);
-        row.noise = noise;
+        let (generators, rounding) = extract(&mut residual, i, &axes, &shares);
+        row.widen(norm(&residual) + rounding);
+        row.noise = [pick(&row.noise, kept), generators].concat();
     }
     kept.len() + axes.len()
+}
+
+/// Takes the axes out of row `i` of some columns: columns = directions * shares + residual, whatever
+/// the frame is. Each direction becomes a generator as long as its shares together. Returns the
+/// row's part of those, and a bound on the rounding.
+fn extract(columns: &mut [f64], i: usize, axes: &[Axis], shares: &[Vec<f64>]) -> (Vec<f64>, f64) {
+    let before = norm(columns);
+    let generator = |(axis, share): (&Axis, &Vec<f64>)| {
+        add_scaled(columns, -axis.direction[i], share);
+        axis.direction[i] * up(norm(share))
+    };
+    let generators: Vec<f64> = axes.iter().zip(shares).map(generator).collect();
+    let rounding = (axes.len() + 2) as f64 * EPS * (before + norm(&generators));
+    (generators, rounding)
 }
 
 #[cfg(test)]

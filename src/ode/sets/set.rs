@@ -247,13 +247,27 @@ impl Set {
         };
         let kept: Vec<usize> = (0..self.inputs()).filter(matters).collect();
         if kept.len() < self.inputs() {
-            let old = self.basis.shape();
-            let shape =
-                Shape { weights: kept.iter().map(|&input| old.weights[input]).collect(), cap: old.cap };
-            self.rebase(&shape, &kept.into_iter().map(Some).collect::<Vec<_>>());
-            self.cuts.retain(|cut| cut.range(&self.basis).hi() > 2.0 * cut.err);
+            self.keep_inputs(&kept);
         }
         self
+    }
+
+    /// Drops all other inputs. Their terms join the errors.
+    pub(super) fn keep_inputs(&mut self, kept: &[usize]) {
+        let old = self.basis.shape();
+        let shape = Shape { weights: kept.iter().map(|&input| old.weights[input]).collect(), cap: old.cap };
+        self.rebase(&shape, &kept.iter().copied().map(Some).collect::<Vec<_>>());
+        self.cuts.retain(|cut| cut.range(&self.basis).hi() > 2.0 * cut.err);
+    }
+
+    /// Replaces each row that has become mostly error, and reaches far past its bounds, with those bounds.
+    pub(in crate::ode) fn discard_swamped_rows(&mut self) {
+        for var in (0..self.rows.len()).filter(|&var| !self.loose[var]) {
+            if self.rows[var].blur() > self.bounds[var].width() {
+                self.rows[var] = Form::constant(&self.basis, self.bounds[var].into());
+                self.spans[var] = self.rows[var].range(&self.basis);
+            }
+        }
     }
 
     /// A state near the middle of the set. It need not belong to it.

@@ -170,7 +170,7 @@ impl Series for Values<'_> {
         });
     }
 
-    fn apply(&mut self, _: Node, _: Unary, _: Node, _: Node) -> bool {
+    fn apply(&mut self, _: Node, _: &Unary, _: Node, _: Node) -> bool {
         true
     }
 
@@ -218,7 +218,7 @@ impl Series for Derivatives<'_> {
         });
     }
 
-    fn apply(&mut self, node: Node, _: Unary, x: Node, slope: Node) -> bool {
+    fn apply(&mut self, node: Node, _: &Unary, x: Node, slope: Node) -> bool {
         self.chain(node, 0, x, slope);
         true
     }

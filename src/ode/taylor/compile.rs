@@ -2,7 +2,7 @@
 
 use super::tape::{Node, Op, Tape, Term};
 use crate::model::Expr;
-use crate::num::{Function, Interval};
+use crate::num::{Function, Interval, enclose};
 use crate::ode::algebra::Unary;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -44,6 +44,7 @@ enum Key {
     Expression(Expr),
     Product(Node, Node),
     Reciprocal(Node),
+    Unique(Node),
     Call(Function, Node),
 }
 
@@ -124,9 +125,7 @@ impl Builder {
             Expr::Var(var) => one(*var),
             Expr::Range(..) => one(self.push(Op::Disturbance(expr.over(&[]).unwrap_or(Interval::ENTIRE)))),
             Expr::Neg(a) => self.expression(a).scaled(-Interval::ONE),
-            Expr::Sum(terms) => terms
-                .iter()
-                .fold(Combination::constant(Interval::ZERO), |sum, term| sum.plus(self.expression(term))),
+            Expr::Sum(terms) => self.sum(terms, expr),
             Expr::Mul(a, b) => {
                 let (left, right) = (self.expression(a), self.expression(b));
                 self.multiply((a, left), (b, right))
@@ -142,6 +141,42 @@ impl Builder {
                 self.apply(Unary::Call(*function), argument, expr)
             }
             _ => Combination::constant(expr.over(&[]).unwrap_or(Interval::ENTIRE)),
+        }
+    }
+
+    /// Terms of a fitted polynomial cancel, which interval arithmetic cannot see. So where several
+    /// are nonlinear in one variable, they become a single function of it.
+    fn sum(&mut self, terms: &[Expr], source: &Expr) -> Combination {
+        let monomial =
+            |term: &Expr| term.monomial().and_then(|(var, factor, degree)| Some((var?, factor, degree)));
+        let monomials: Vec<_> = terms.iter().map(monomial).collect();
+        let mut nonlinear: BTreeMap<Node, usize> = BTreeMap::new();
+        monomials
+            .iter()
+            .flatten()
+            .filter(|(_, _, degree)| *degree > 1)
+            .for_each(|(var, ..)| *nonlinear.entry(*var).or_default() += 1);
+        let (mut sum, mut gathered) =
+            (Combination::constant(Interval::ZERO), BTreeMap::<Node, Vec<Interval>>::new());
+        for (term, monomial) in terms.iter().zip(monomials) {
+            match monomial.filter(|(var, ..)| nonlinear.get(var).is_some_and(|&count| count > 1)) {
+                Some((var, factor, degree)) => {
+                    let total = gathered.entry(var).or_default();
+                    total.resize(total.len().max(degree + 1), Interval::ZERO);
+                    total[degree] = total[degree] + enclose(&factor);
+                }
+                None => sum = sum.plus(self.expression(term)),
+            }
+        }
+        gathered
+            .into_iter()
+            .fold(sum, |sum, (var, coefficients)| sum.plus(self.polynomial(coefficients, var, source)))
+    }
+
+    fn polynomial(&mut self, coefficients: Vec<Interval>, x: Node, source: &Expr) -> Combination {
+        match coefficients[..] {
+            [constant, slope] => Combination::of(x, slope).plus(Combination::constant(constant)),
+            _ => Combination::of(self.applied(Unary::Polynomial(coefficients), x, source), Interval::ONE),
         }
     }
 
@@ -209,14 +244,20 @@ impl Builder {
         let key = match function {
             Unary::Reciprocal => Key::Reciprocal(argument),
             Unary::Call(function) => Key::Call(function, argument),
-            Unary::Power(_) if source.has_range() => Key::Product(node, Node::MAX),
+            Unary::Polynomial(_) => Key::Unique(node),
+            Unary::Power(_) if source.has_range() => Key::Unique(node),
             Unary::Power(_) => Key::Expression(Expr::Sum(vec![source.clone()])),
         };
         let known = *self.known.entry(key).or_insert(node);
         if known != node {
             return known;
         }
-        self.push(Op::Apply { function, argument, slope: node, source: source.clone().into() });
+        self.push(Op::Apply {
+            function: function.clone(),
+            argument,
+            slope: node,
+            source: source.clone().into(),
+        });
         if self.with_slopes {
             let derivative = self.slope(function, argument, node, source);
             let derivative = self.node(derivative);
@@ -232,6 +273,11 @@ impl Builder {
         let (one, of) = (Interval::ONE, Combination::of);
         match function {
             Unary::Reciprocal => of(self.product(y, y), -one),
+            Unary::Polynomial(coefficients) => {
+                let derivative =
+                    coefficients.iter().enumerate().skip(1).map(|(k, &c)| Interval::point(k as f64) * c);
+                self.polynomial(derivative.collect(), x, source)
+            }
             Unary::Power(exponent) => {
                 let reciprocal = self.applied(Unary::Reciprocal, x, source);
                 of(self.product(y, reciprocal), exponent)

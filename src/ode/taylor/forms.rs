@@ -59,7 +59,8 @@ impl Factors {
             lanes.0[k % LANES] = scale * term;
         }
         let shift = |lanes: &mut Lanes, first: f64| {
-            lanes.0 = std::array::from_fn(|j| if j == 0 { first } else { lanes.0[j - 1] })
+            let [a, b, c, d, e, f, g, _] = lanes.0;
+            lanes.0 = [first, a, b, c, d, e, f, g];
         };
         for i in (len..blocks * len).rev() {
             let carry = self.right[i - len].0[LANES - 1];
@@ -221,7 +222,7 @@ impl Series for Pass<'_> {
         self.series.store(node, k, err);
     }
 
-    fn apply(&mut self, node: Node, function: Unary, x: Node, _: Node) -> bool {
+    fn apply(&mut self, node: Node, function: &Unary, x: Node, _: Node) -> bool {
         let argument = Form {
             terms: self.series.terms(x, 0).to_vec(),
             noise: Vec::new(),

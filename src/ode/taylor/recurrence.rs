@@ -14,7 +14,7 @@ pub(super) trait Series {
     /// `Σ_j a_j b_(k-j)`.
     fn multiply(&mut self, node: Node, k: usize, a: Node, b: Node);
     /// `f(x_0)`, for `k = 0`. False if it may be undefined.
-    fn apply(&mut self, node: Node, function: Unary, x: Node, slope: Node) -> bool;
+    fn apply(&mut self, node: Node, function: &Unary, x: Node, slope: Node) -> bool;
     /// `Σ_(j>=1) j x_j slope_(k-j) / k`, from `f(x)' = slope x'`.
     fn chain(&mut self, node: Node, k: usize, x: Node, slope: Node);
 }
@@ -32,7 +32,7 @@ pub(super) fn expand(tape: &Tape, series: &mut impl Series, order: usize, unit: 
                 Op::Product(a, b) => series.multiply(node, k, *a, *b),
                 Op::Apply { argument, slope, .. } if k > 0 => series.chain(node, k, *argument, *slope),
                 Op::Apply { function, argument, slope, .. } => {
-                    if !series.apply(node, *function, *argument, *slope) {
+                    if !series.apply(node, function, *argument, *slope) {
                         return Err(node);
                     }
                 }

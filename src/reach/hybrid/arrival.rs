@@ -1,7 +1,7 @@
 //! A set of states that waits to be explored, and the jumps that make new ones.
 
 use super::findings::{Findings, Obstacle};
-use super::handover::{to_polyhedron, to_sets};
+use super::handover::to_sets;
 use super::search::Context;
 use super::site::{Exit, Key, Site};
 use crate::model::{Atom, Expr, Region, Sign};
@@ -170,18 +170,9 @@ impl Visit {
                 past.facts = super::handover::region(&set);
                 to_sets(&past.facts, &set, accuracy)
             }
+            // It changes engine when its turn comes, after any merging.
             (states, Some(_)) => {
-                let set = match states {
-                    States::Exact(set) => set,
-                    States::Enclosed(set) => {
-                        to_polyhedron(&set, &past.facts, &context.budget).map_err(|stop| stop.to_string())?
-                    }
-                };
-                self.next.extend((!set.is_empty()).then(|| Arrival {
-                    site,
-                    states: States::Exact(set),
-                    past,
-                }));
+                self.next.push(Arrival { site, states, past });
                 return Ok(());
             }
         };
@@ -233,12 +224,11 @@ impl Visit {
 /// Gives a set a fresh start if it has collected too many inputs, or more noise than shape.
 fn tidied(mut set: Set, time: usize) -> Option<Set> {
     (0..time).for_each(|var| set.track(var));
+    if set.inputs() > time + 2 {
+        set.demote(set.inputs() - time - 2);
+    }
     let noisy = |var: usize| {
         set.blur(var) > 0.5 * set.bounds()[var].width() && set.blur(var) > 1e-4 * set.bounds()[var].mag()
     };
-    if set.inputs() > time + 2 || (time <= 12 && (0..time).any(noisy)) {
-        Hull::fitted(&[&set]).to_set()
-    } else {
-        Some(set)
-    }
+    if time <= 12 && (0..time).any(noisy) { Hull::fitted(&[&set]).to_set() } else { Some(set) }
 }

@@ -81,7 +81,7 @@ impl Anchors {
         for arrival in arrivals {
             let (key, mut past) = (&arrival.site.key, arrival.past.clone());
             // The exact engine often closes a cycle by itself, or a nonlinear site on it does.
-            let patience = if matches!(arrival.states, States::Exact(_)) { 3 } else { 0 };
+            let patience = if arrival.site.exact.is_some() { 3 } else { 0 };
             let paused = past.route.as_ref().is_some_and(|route| route.exit.is_none());
             let returns = arrival.laps() > patience + if paused { 0 } else { self.laps };
             let mut sets = match &arrival.states {
@@ -144,12 +144,20 @@ impl Anchors {
         let paused = route.exit.is_none();
         for var in 0..time {
             let (now, before) = (hull.bounds[var], old.map_or(hull.bounds[var], |old| old.hull.bounds[var]));
-            let unbounded =
-                growths >= if site.field.reads().contains(&var) { ALL_UNBOUNDED } else { UNREAD_UNBOUNDED };
+            let is_clock = site.field.rate(var).as_number().is_some() && !site.field.holds_still(var);
+            let unbounded = (is_clock && paused)
+                || growths
+                    >= if site.field.reads().contains(&var) && !is_clock {
+                        ALL_UNBOUNDED
+                    } else {
+                        UNREAD_UNBOUNDED
+                    };
             let spare = if site.field.holds_still(var) { 0.0 } else { 1e-9 * self.scales[var] + 1e-80 };
             let room = if paused { 0.1 } else { 0.01 } * if now.is_bounded() { now.width() } else { 0.0 };
             let pushed = |now: f64, before: f64| match now - before {
-                growth if growth > 0.0 && unbounded => f64::INFINITY,
+                growth if growth > 0.0 && (unbounded || growth > 100.0 * self.scales[var] + 1e-30) => {
+                    f64::INFINITY
+                }
                 growth if growth > 0.0 => {
                     let pushed = now + growth * 0.5 * f64::from(1 << growths) + room + spare;
                     // Zero is where many quantities end, so it is tried first.

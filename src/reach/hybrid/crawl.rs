@@ -97,7 +97,7 @@ impl Flowpipe<'_> {
             }
             if count >= 64 && count.is_multiple_of(64) {
                 if Integrator::new(&site.field, self.context.request.accuracy)
-                    .advance(set.clone(), length, false)
+                    .advance(set.clone(), length, false, true)
                     .is_ok()
                 {
                     break Some(if states[time].width() < 1e-9 * states[time].mag() {

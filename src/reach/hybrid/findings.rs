@@ -17,8 +17,8 @@ pub enum Obstacle {
         states: Vec<Interval>,
         failure: Failure,
     },
-    /// Errors outgrew the set, and a more accurate search is worth more than going on.
-    Blurred,
+    /// Errors outgrew the set at this time, and a more accurate search is worth more than going on.
+    Blurred(f64),
     /// The work limit was reached, with every run explored up to this time.
     Work(f64),
     Stopped(String),
@@ -134,12 +134,20 @@ fn near(system: &System, vars: impl IntoIterator<Item = usize>, states: &[Interv
 }
 
 impl Obstacle {
+    /// When a flow or a jump failed.
+    pub fn failure_time(&self) -> Option<f64> {
+        match self {
+            Self::Failed { states, .. } => Some(states.last()?.lo()),
+            _ => None,
+        }
+    }
+
     pub fn describe(&self, system: &System) -> String {
         let network = system.network();
         let name = |var: usize| network.variables.get(var).map_or("time", |variable| &variable.name);
         let (place, states, failure) = match self {
             Self::Failed { place, states, failure } => (place, states, failure),
-            Self::Blurred => return "the enclosure grew too wide to continue; try a smaller initial set or a shorter horizon".into(),
+            Self::Blurred(_) => return "the enclosure grew too wide to continue; try a smaller initial set or a shorter horizon".into(),
             Self::Work(time) if network.horizon.is_some() => {
                 return format!("the work limit was reached at time {}; give --timeout to search for longer, or shorten the horizon", rounded(*time));
             }

@@ -166,7 +166,12 @@ impl Flowpipe<'_> {
                 return None;
             }
             let limit = self.time_left(&set);
-            let advance = integrator.advance(set, limit, self.past.halvings < request.halvings());
+            let advance = integrator.advance(
+                set,
+                limit,
+                self.past.halvings < request.halvings(),
+                self.windows.is_empty(),
+            );
             self.visit.findings.work += integrator.take_work();
             let step = integrator.step();
             set = match advance {
@@ -184,7 +189,7 @@ impl Flowpipe<'_> {
                 .give_up
                 .filter(|_| self.past.route.is_none() && !site.field.is_disturbed() && set.inputs() > 0);
             if watched.is_some_and(|most| integrator.blur(&set, self.context.atlas.time()) > most) {
-                self.visit.stop(Obstacle::Blurred);
+                self.visit.stop(Obstacle::Blurred(set.bounds()[self.context.atlas.time()].lo()));
                 return None;
             }
         }

@@ -1,5 +1,6 @@
 //! Passes sets between the engines, rounding outward and keeping relations between variables.
 
+use super::site::Site;
 use crate::model::{Atom, Expr, Region, Sign};
 use crate::num::{Interval, exact};
 use crate::ode::{Accuracy, Constraint, Hull, Set};
@@ -10,8 +11,8 @@ use crate::reach::linear::{Space, faces};
 /// box goes alone.
 const MAX_RELATED: usize = 7;
 
-/// A polyhedron that contains the states of `set` at which `facts` hold.
-pub fn to_polyhedron(set: &Set, facts: &Region, budget: &Budget) -> Result<Polyhedron, Stop> {
+/// A polyhedron that contains the states of `set` at which `facts` hold, for exploring `site`.
+pub fn to_polyhedron(set: &Set, site: &Site, facts: &Region, budget: &Budget) -> Result<Polyhedron, Stop> {
     let space = Space { variables: set.bounds().len(), with_time: false };
     let mut constraints: Vec<_> = facts.atoms().iter().filter_map(|atom| space.constraint(atom)).collect();
     let mut limit = |terms: &[(usize, f64)], range: Interval| {
@@ -27,14 +28,19 @@ pub fn to_polyhedron(set: &Set, facts: &Region, budget: &Budget) -> Result<Polyh
             }
         }
     };
+    let Some(set) = set.clone().tightened(0.01) else { return Ok(Polyhedron::empty(space.variables)) };
     // Bounds near zero would bring hundreds of bits with them.
     let coarse = |x: f64| if x.abs() < 1e-30 { f64::from(x > 0.0) * 2f64.powi(-99) } else { x };
     for (var, range) in set.bounds().iter().enumerate() {
         limit(&[(var, 1.0)], Interval::new(-coarse(-range.lo()), coarse(range.hi())));
     }
-    let hull = Hull::fitted(&[set]);
-    if hull.extents.len() <= MAX_RELATED {
-        hull.slabs().for_each(|(terms, range)| limit(&terms, range));
+    // Relations are of no use where runs end and only their location is asked about.
+    let asked = !site.exits.is_empty() || site.bad.iter().flatten().any(|bad| !bad.constraints.is_empty());
+    if asked || (0..space.variables - 1).any(|var| !site.field.holds_still(var)) {
+        let hull = Hull::fitted(&[&set]);
+        if hull.extents.len() <= MAX_RELATED {
+            hull.slabs().for_each(|(terms, range)| limit(&terms, range));
+        }
     }
     Polyhedron::new(space.variables, &constraints, budget)
 }

@@ -4,13 +4,14 @@ use super::arrival::{Arrival, States, Visit};
 use super::atlas::Atlas;
 use super::closure::{Anchors, section};
 use super::findings::{Findings, Obstacle};
+use super::handover::to_polyhedron;
 use super::merge::merge;
 use super::site::Key;
 use super::start::Start;
 use super::{exact, flowpipe};
 use crate::num::Interval;
 use crate::ode::Accuracy;
-use crate::polyhedra::{Budget, Polyhedron, Stop, Union};
+use crate::polyhedra::{Budget, Stop, Union};
 use crate::reach::Control;
 use crate::reach::linear::budget;
 use rayon::prelude::*;
@@ -281,7 +282,7 @@ impl<'a> Search<'a> {
         context.work_left = context.work_left.min(context.work_left / arrivals.len() as u64 * 4 + SMALL_WORK);
         let visit = |arrival: &Arrival| {
             self.request.control.count_set();
-            let States::Enclosed(set) = &arrival.states else { return None };
+            let (States::Enclosed(set), None) = (&arrival.states, &arrival.site.exact) else { return None };
             let known = self.findings.places.get(&arrival.site.key.place).map(|seen| seen.bounds.clone());
             Some(flowpipe::explore(&context, &arrival.site, set, &arrival.past, known))
         };
@@ -293,9 +294,7 @@ impl<'a> Search<'a> {
             };
         let finish = |(visit, arrival): (Option<Visit>, &Arrival)| {
             let mut visit = visit.unwrap_or_default();
-            if let States::Exact(set) = &arrival.states
-                && let Err(stop) = self.visit_exact(arrival, set, &mut visit)
-            {
+            if let Err(stop) = self.visit_exact(arrival, &mut visit) {
                 visit.stop(Obstacle::Stopped(format!(
                     "in {}, {stop}",
                     self.atlas.system.name(&arrival.site.key.place)
@@ -306,11 +305,15 @@ impl<'a> Search<'a> {
         visits.into_iter().zip(arrivals).map(finish).collect()
     }
 
-    fn visit_exact(&mut self, arrival: &Arrival, set: &Polyhedron, visit: &mut Visit) -> Result<(), Stop> {
+    fn visit_exact(&mut self, arrival: &Arrival, visit: &mut Visit) -> Result<(), Stop> {
         let Some(flow) = &arrival.site.exact else { return Ok(()) };
         let (key, budget) =
             ((arrival.site.key.clone(), arrival.past.been.clone()), budget(&self.request.control));
         budget.restrict(self.work_limit.saturating_sub(self.findings.work).max(SMALL_WORK));
+        let set = &match &arrival.states {
+            States::Exact(set) => set.clone(),
+            States::Enclosed(set) => to_polyhedron(set, &arrival.site, &arrival.past.facts, &budget)?,
+        };
         if !self.explored.get(&key).map_or(Ok(false), |explored| explored.covers(set, 8, &budget))? {
             for piece in
                 exact::explore(&self.context(), &arrival.site, flow, (set, &arrival.past), visit, &budget)?
