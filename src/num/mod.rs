@@ -7,8 +7,10 @@ mod directed;
 mod elementary;
 mod interval;
 mod rational;
+mod work;
 
 pub use ball::{Ball, EPS, up};
 pub use elementary::Function;
 pub use interval::Interval;
 pub use rational::{Rational, enclose, exact, integer};
+pub use work::{Meter, spend};

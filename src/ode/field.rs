@@ -70,6 +70,11 @@ impl Field {
         self.rates[var].as_integer() == Some(0) && self.drift[var] == Interval::ZERO
     }
 
+    /// Whether the variable changes at a constant rate other than zero.
+    pub fn is_clock(&self, var: VarId) -> bool {
+        self.rates[var].as_number().is_some() && !self.holds_still(var)
+    }
+
     /// Whether a state may have more than one future.
     pub fn is_disturbed(&self) -> bool {
         self.series.disturbances().next().is_some() || self.drift.iter().any(|drift| *drift != Interval::ZERO)

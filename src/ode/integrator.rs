@@ -4,7 +4,7 @@ use super::algebra::Shape;
 use super::step::shorten;
 use super::{Accuracy, Failure, Field, Set, Step};
 use crate::model::VarId;
-use crate::num::Interval;
+use crate::num::{Interval, spend};
 
 /// A step this many times shorter than the longest so far means that the solution ends.
 const STALL: f64 = 1e-10;
@@ -35,7 +35,6 @@ pub struct Integrator<'a> {
     next_orders: (usize, usize),
     /// By what exponent the Jacobian's width has made the noise grow since it was last turned into inputs.
     leak: f64,
-    work: u64,
 }
 
 impl<'a> Integrator<'a> {
@@ -55,18 +54,12 @@ impl<'a> Integrator<'a> {
             patience: 4,
             next_orders: (8, 12),
             leak: 0.0,
-            work: 0,
         }
     }
 
     /// The latest step. After a failure, its start is the set that failed.
     pub fn step(&self) -> &Step<'a> {
         &self.step
-    }
-
-    /// The cost of the steps since the last call, in about nanoseconds.
-    pub fn take_work(&mut self) -> u64 {
-        std::mem::take(&mut self.work)
     }
 
     /// The largest share of a variable's width that errors account for, in a set from the latest step.
@@ -197,14 +190,14 @@ impl<'a> Integrator<'a> {
         Err(self.diagnose(self.fastest(), length))
     }
 
-    fn count_work(&mut self) {
+    fn count_work(&self) {
         let (step, tape) = (&self.step, &self.step.field.series);
-        let (basis, n) = (&step.start.basis, step.field.dimension());
+        let basis = &step.start.basis;
         let forms = step.exact_order
-            * (tape.nonlinear_ops() * (basis.shape().pairs() / 2 + 4 * basis.len())
+            * (tape.nonlinear_ops() * (basis.shape().pairs() / 2 + 6 * basis.len() + 150)
                 + tape.len() * (basis.len() / 2 + 20));
         let balls = step.order * tape.len() * (20 + step.order) * (2 + tape.reads().len() / 4) / 2;
-        self.work += (2000 + forms + balls + n * n * (step.start.rows[0].noise.len() + n) / 2) as u64;
+        spend(4000 + forms + balls);
     }
 
     /// The width and the magnitude of each variable during a step of this length.
@@ -337,7 +330,7 @@ impl<'a> Integrator<'a> {
                     length *= 0.4;
                 }
             }
-            self.work += 2000;
+            spend(4000);
             if length < STALL * self.longest {
                 break;
             }

@@ -15,8 +15,7 @@ use super::deviation::Deviation;
 use super::taylor::{BallSeries, FormSeries};
 use super::{Failure, Field, Set};
 use crate::model::VarId;
-use crate::num::{Ball, EPS, Interval, up};
-use std::cell::Cell;
+use crate::num::{Ball, EPS, Interval, spend, up};
 
 pub const MAX_ORDER: usize = 24;
 
@@ -44,8 +43,6 @@ pub struct Step<'a> {
     pub(super) deviation: Deviation,
     rough: Vec<Interval>,
     rates: Vec<Interval>,
-    /// The cost of the questions asked so far, in about nanoseconds.
-    work: Cell<u64>,
 }
 
 impl<'a> Step<'a> {
@@ -66,7 +63,6 @@ impl<'a> Step<'a> {
             deviation: Deviation::default(),
             rough: Vec::new(),
             rates: Vec::new(),
-            work: Cell::new(0),
         }
     }
 
@@ -76,11 +72,6 @@ impl<'a> Step<'a> {
 
     pub fn length(&self) -> f64 {
         self.length
-    }
-
-    /// The cost of the questions asked since the last call.
-    pub fn take_work(&self) -> u64 {
-        self.work.take()
     }
 
     /// A box around every state of the step.
@@ -264,9 +255,7 @@ impl<'a> Step<'a> {
 
     /// The polynomial part of `Σ weights[k] coefficient_k`, with its error.
     pub(super) fn combination(&self, var: VarId, weights: &Weights) -> Form {
-        self.work.set(
-            self.work.get() + 400 + 6 * self.start.basis.len() as u64 * (1 + self.start.cuts.len() as u64),
-        );
+        spend(300 + 2 * self.start.basis.len());
         let tail = self.exact_order + 1..=self.order;
         let constant = Ball::dot(
             self.balls.coefficients(var)[tail.clone()].iter().copied().zip(weights[tail].iter().copied()),
@@ -295,6 +284,7 @@ impl<'a> Step<'a> {
         let own = reads.binary_search(&var).is_err().then_some((var, Ball::ONE));
         let gradient = reads.iter().copied().zip(self.balls.gradient(var, &powers[..=self.order])).chain(own);
         form.noise = vec![0.0; rows.iter().map(|row| row.noise.len()).max().unwrap_or(0)];
+        spend(100 + reads.len() * form.noise.len() / 4);
         let mut err = 0.0;
         for (read, slope) in gradient {
             if slope.mid != 0.0 {

@@ -71,6 +71,9 @@ pub struct Basis {
     even: Vec<f64>,
     /// For each input, the monomials that contain it.
     containing: Vec<Vec<Occurrence>>,
+    by_exponent: OnceLock<Vec<Vec<Occurrence>>>,
+    /// Each monomial but the first is an earlier one times an input.
+    parents: Vec<(usize, usize)>,
     products: OnceLock<Products>,
 }
 
@@ -128,6 +131,7 @@ impl Basis {
             monomials.iter().enumerate().map(|(i, m)| (m.exponents.clone(), i)).collect();
         let mut containing = vec![Vec::new(); inputs];
         let mut key = vec![0; inputs];
+        let mut parents = vec![(0, 0); monomials.len()];
         for (position, monomial) in monomials.iter().enumerate() {
             key.copy_from_slice(&monomial.exponents);
             for (input, &exponent) in monomial.exponents.iter().enumerate().filter(|(_, e)| **e > 0) {
@@ -137,6 +141,7 @@ impl Basis {
                 };
                 let (lowered, without) = (with(exponent - 1), with(0));
                 key[input] = exponent;
+                parents[position] = (lowered as usize, input);
                 containing[input].push(Occurrence {
                     monomial: position as u32,
                     exponent: exponent.into(),
@@ -150,6 +155,8 @@ impl Basis {
             linear: containing.iter().map(|list| list[0].monomial as usize).collect(),
             even: monomials.iter().map(|m| m.exponents.iter().all(|e| e % 2 == 0).into()).collect(),
             products: OnceLock::new(),
+            by_exponent: OnceLock::new(),
+            parents,
             shape,
             monomials,
             index,
@@ -192,6 +199,25 @@ impl Basis {
         &self.containing[input]
     }
 
+    /// The monomials that contain `input`, from its highest power down.
+    pub(super) fn by_exponent(&self, input: usize) -> &[Occurrence] {
+        let sorted = |list: &Vec<Occurrence>| {
+            let mut list = list.clone();
+            list.sort_by_key(|o| std::cmp::Reverse(o.exponent));
+            list
+        };
+        &self.by_exponent.get_or_init(|| self.containing.iter().map(sorted).collect())[input]
+    }
+
+    /// The value of each monomial at a point.
+    pub fn values(&self, point: &[f64]) -> Vec<f64> {
+        let mut values = vec![1.0; self.len()];
+        for (monomial, &(parent, input)) in self.parents.iter().enumerate().skip(1) {
+            values[monomial] = values[parent] * point[input];
+        }
+        values
+    }
+
     pub fn position(&self, exponents: &[u8]) -> Option<usize> {
         self.index.get(exponents).copied()
     }
@@ -216,6 +242,7 @@ impl Basis {
     /// Where each monomial stands in `target`, whose input `i` is this basis's `sources[i]`.
     pub fn mapping(&self, target: &Self, sources: &[Option<usize>]) -> Vec<Option<usize>> {
         let total = |exponents: &[u8]| exponents.iter().map(|&e| usize::from(e)).sum::<usize>();
+        crate::num::spend(self.len() * (30 + 2 * sources.len()));
         let mut key = vec![0; sources.len()];
         let place = |monomial: &Monomial| {
             for (exponent, source) in key.iter_mut().zip(sources) {
@@ -232,13 +259,10 @@ impl Basis {
 
     fn tabulate(&self) -> Products {
         let (len, inputs) = (self.len(), self.inputs());
-        // Each monomial but the first is an earlier one times an input.
         let mut raised = vec![0u32; len * inputs];
-        let mut parent = vec![(0, 0); len];
         for (input, list) in self.containing.iter().enumerate() {
             for o in list {
                 raised[o.lowered as usize * inputs + input] = o.monomial;
-                parent[o.monomial as usize] = (o.lowered as usize, input);
             }
         }
         let mut next = Vec::with_capacity(len);
@@ -251,7 +275,7 @@ impl Basis {
         let mut row = vec![0u32; len];
         for (a, monomial) in self.monomials.iter().enumerate() {
             for b in 0..self.classes[self.class_count() - monomial.degree] {
-                let (earlier, input) = parent[b];
+                let (earlier, input) = self.parents[b];
                 row[b] = if b == 0 { a as u32 } else { raised[row[earlier] as usize * inputs + input] };
                 let slot = &mut next[row[b] as usize];
                 pairs[*slot as usize] = [a as u32, b as u32];

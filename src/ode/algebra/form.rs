@@ -2,7 +2,7 @@
 
 use super::kernel::{add_scaled, norm, sum_with};
 use super::{Basis, Shape};
-use crate::num::{Ball, EPS, Interval, up};
+use crate::num::{Ball, EPS, Interval, spend, up};
 
 /// `Σ terms[α] u^α + Σ noise[j] ξ_j + e`, with `u` and `ξ` in `[-1, 1]` and `|e| <= err`.
 ///
@@ -80,6 +80,7 @@ impl Form {
         if self.noise.len() < other.noise.len() {
             self.noise.resize(other.noise.len(), 0.0);
         }
+        spend(30 + self.terms.len() / 2);
         add_scaled(&mut self.terms, factor.mid, &other.terms);
         add_scaled(&mut self.noise, factor.mid, &other.noise);
         // Each coefficient is rounded once as a product and once as a sum.
@@ -115,6 +116,7 @@ impl Form {
             return self.scaled(Ball { mid: other.centre(), rad: other.err });
         }
         let mut terms = vec![0.0; basis.len()];
+        spend(150 + basis.products().pairs.len() + 2 * basis.len());
         basis.products().multiply(&self.terms, &other.terms, &mut terms);
         let mut noise = vec![0.0; self.noise.len().max(other.noise.len())];
         add_scaled(&mut noise, other.centre(), &self.noise);
@@ -142,13 +144,16 @@ impl Form {
     /// It stands for the original wherever the replaced value is in `[-1, 1]`; beyond that, the
     /// identity holds for the polynomial alone.
     pub fn restricted(&self, basis: &Basis, input: usize, centre: f64, radius: f64) -> Self {
-        let list = basis.containing(input);
-        let degree = u32::from(basis.shape().cap / basis.shape().weights[input]);
+        let list = basis.by_exponent(input);
+        let list =
+            &list[list.iter().position(|o| self.terms[o.monomial as usize] != 0.0).unwrap_or(list.len())..];
+        let Some(degree) = list.first().map(|o| o.exponent) else { return self.clone() };
         let mut terms = self.terms.clone();
+        spend(80 + terms.len() + 4 * list.len());
         // Repeated synthetic division shifts the polynomial; then its powers are scaled.
         if centre != 0.0 {
             for pass in 1..=degree {
-                for o in list.iter().rev().filter(|o| o.exponent >= pass) {
+                for o in list.iter().take_while(|o| o.exponent >= pass) {
                     terms[o.lowered as usize] += centre * terms[o.monomial as usize];
                 }
             }
@@ -161,9 +166,6 @@ impl Form {
         for o in list {
             terms[o.monomial as usize] *= powers[o.exponent as usize];
             moved += self.terms[o.monomial as usize].abs();
-        }
-        if moved == 0.0 {
-            return self.clone();
         }
         // The same steps on magnitudes give at most (|centre| + radius)^degree times the norm, and
         // no path has more than 4 degree + 1 roundings.
@@ -203,6 +205,7 @@ impl Form {
         let above = sum_with(terms, even, |c, even| c.abs() - even * (0.5 * (c.abs() - c)));
         let below = sum_with(terms, even, |c, even| c.abs() - even * (0.5 * (c.abs() + c)));
         let blur = self.blur();
+        spend(40 + terms.len());
         if above + below + blur == 0.0 {
             return Interval::point(self.centre());
         }
@@ -212,15 +215,9 @@ impl Form {
         )
     }
 
-    /// The polynomial at a point, rounded to nearest.
-    pub fn at(&self, basis: &Basis, point: &[f64]) -> f64 {
-        let mut terms = self.terms.clone();
-        for (input, &value) in point.iter().enumerate() {
-            for o in basis.containing(input).iter().rev() {
-                terms[o.lowered as usize] += value * std::mem::take(&mut terms[o.monomial as usize]);
-            }
-        }
-        terms[0]
+    /// The polynomial where the monomials have the [`Basis::values`], rounded to nearest.
+    pub fn at(&self, values: &[f64]) -> f64 {
+        sum_with(&self.terms, values, |term, value| term * value)
     }
 
     fn size(&self) -> f64 {

@@ -6,7 +6,7 @@
 use super::kernel::norm;
 use super::simplex::{Row, solve};
 use super::{Basis, Form};
-use crate::num::{Ball, EPS, Interval, up};
+use crate::num::{Ball, EPS, Interval, spend, up};
 
 impl Form {
     /// Bounds the values, exactly if the polynomial is monotone in each input.
@@ -24,6 +24,7 @@ impl Form {
     fn climb(mut self, basis: &Basis) -> (Self, f64) {
         (self.err, self.noise) = (self.blur(), Vec::new());
         let size = norm(&self.terms);
+        spend(200 + 8 * basis.len());
         let mut free: Vec<usize> = (0..basis.inputs()).collect();
         loop {
             let before = free.len();
@@ -68,6 +69,7 @@ impl Form {
 
     /// For each input, the size of the nonlinear terms that contain it, weighted by its exponent.
     pub fn bends<'a>(&'a self, basis: &'a Basis) -> impl Iterator<Item = f64> + 'a {
+        spend(30 + 3 * basis.len());
         (0..basis.inputs()).map(|input| {
             let list = &basis.containing(input)[1..];
             list.iter().map(|o| f64::from(o.exponent) * self.terms[o.monomial as usize].abs()).sum()
@@ -159,7 +161,7 @@ impl Branch {
         if cuts.is_empty() {
             (objective, upper) = objective.climb(basis);
             let corner: Vec<f64> = objective.slopes(basis).map(f64::signum).collect();
-            estimate = objective.at(basis, &corner).max(objective.centre()) + objective.err;
+            estimate = objective.at(&basis.values(&corner)).max(objective.centre()) + objective.err;
         } else {
             let solution = solve(&objective.slopes(basis).collect::<Vec<_>>(), &relax(basis, &cuts));
             if !solution.feasible && contradicts(basis, &solution.multipliers, &cuts) {
@@ -167,13 +169,16 @@ impl Branch {
             }
             let multipliers = if solution.feasible { solution.multipliers } else { vec![0.0; cuts.len()] };
             let lagrangian = penalised(objective.clone(), &multipliers, &cuts);
-            let excess = |cut: &Form| (cut.at(basis, &solution.point) - cut.err).max(0.0);
+            let point = basis.values(&solution.point);
+            let excess = |cut: &Form| (cut.at(&point) - cut.err).max(0.0);
             let penalty: f64 = multipliers.iter().zip(&cuts).map(|(m, cut)| m * excess(cut)).sum();
             let nearly_feasible = cuts.iter().all(|cut| excess(cut) <= 0.05 * cut.spread());
-            let value = objective.at(basis, &solution.point) + objective.blur() - penalty;
+            let value = objective.at(&point) + objective.blur() - penalty;
             estimate = if solution.feasible && nearly_feasible { value } else { f64::NEG_INFINITY };
             upper = lagrangian.climb(basis).1.min(objective.range(basis).hi());
-            for (multiplier, cut) in multipliers.iter().zip(&cuts) {
+            for (multiplier, cut) in
+                multipliers.iter().zip(&cuts).filter(|(m, cut)| **m > 0.0 || excess(cut) > 0.0)
+            {
                 let weight = multiplier.max(1e-3 * objective.spread() / cut.spread().max(1e-300));
                 bends.iter_mut().zip(cut.bends(basis)).for_each(|(sum, bend)| *sum += weight * bend);
             }

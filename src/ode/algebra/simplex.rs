@@ -23,6 +23,7 @@ pub fn solve(objective: &[f64], rows: &[Row]) -> Solution {
     // of the rows, of the faces through the best corner, and of the opposite faces.
     let width = m + 1;
     let mut table = vec![0.0; (r + 2 * m) * width];
+    crate::num::spend(300 + table.len());
     let scales: Vec<f64> =
         rows.iter().map(|row| 1.0 / super::kernel::norm(&row.slopes).max(1e-300)).collect();
     for ((line, row), scale) in table.chunks_mut(width).zip(rows).zip(&scales) {
@@ -44,6 +45,7 @@ pub fn solve(objective: &[f64], rows: &[Row]) -> Solution {
         let value = |line: usize| table[line * width + m];
         let worst = (0..r + 2 * m).min_by(|&a, &b| value(a).total_cmp(&value(b)));
         let Some(worst) = worst.filter(|&line| value(line) < -1e-13) else { break };
+        crate::num::spend(100 + 2 * table.len());
         let line = table[worst * width..][..width].to_vec();
         let usable = (0..m).filter(|&j| line[j] > 1e-11);
         let Some(pivot) = usable.min_by(|&a, &b| (prices[a] / line[a]).total_cmp(&(prices[b] / line[b])))

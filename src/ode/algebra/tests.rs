@@ -69,7 +69,7 @@ fn functions_contain_their_values_and_follow_them_closely() {
             assert!(result.err < 1e-3, "{function:?} {range:?} {}", result.err);
             for u in [-1.0, -0.4, 0.7, 1.0] {
                 let truth = function.at(range.mid + range.rad * u);
-                assert!((result.at(&basis, &[u]) - truth).abs() <= result.err + 4e-15, "{function:?}");
+                assert!((result.at(&basis.values(&[u])) - truth).abs() <= result.err + 4e-15, "{function:?}");
             }
         }
     }
@@ -87,8 +87,8 @@ fn bounds_under_cuts_hold_on_a_grid_and_are_close_to_it() {
         let cuts: Vec<_> =
             (0..rng.usize(..4)).map(|_| Form { noise: vec![], ..form(&mut rng, &basis) }).collect();
         let feasible: Vec<_> =
-            grid.iter().filter(|u| cuts.iter().all(|cut| cut.at(&basis, *u) <= -1e-12)).collect();
-        let best = feasible.iter().map(|u| objective.at(&basis, *u)).fold(f64::NEG_INFINITY, f64::max);
+            grid.iter().filter(|u| cuts.iter().all(|cut| cut.at(&basis.values(*u)) <= -1e-12)).collect();
+        let best = feasible.iter().map(|u| objective.at(&basis.values(*u))).fold(f64::NEG_INFINITY, f64::max);
         let upper = maximize(&basis, &objective, &cuts, 1e-4, f64::NEG_INFINITY, 100).upper;
         assert!(upper >= best - 1e-15);
         let domain = contract_inputs(&basis, &cuts);

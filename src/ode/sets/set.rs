@@ -54,11 +54,6 @@ impl Set {
         self.basis.inputs()
     }
 
-    /// The multiply-adds in one product of its polynomials.
-    pub fn cost(&self) -> u64 {
-        self.basis.shape().pairs() as u64
-    }
-
     /// Whether its rows reach noticeably less far than those of the set that it was trimmed from.
     pub fn is_smaller_than(&self, other: &Self) -> bool {
         self.spans.iter().zip(&other.spans).any(|(a, b)| a.width() < 0.9 * b.width())
@@ -205,7 +200,11 @@ impl Set {
 
     /// Bounds a form over the set, to within `tolerance` if a few splits achieve that.
     pub(in crate::ode) fn highest(&self, form: &Form, tolerance: f64, enough: f64) -> Maximum {
-        maximize(&self.basis, form, &self.cuts, tolerance, enough, 4 + 4 * self.inputs())
+        // Under cuts, each split costs many times more.
+        let inputs = self.basis.shape().main_inputs();
+        let (tolerance, splits) =
+            if self.cuts.is_empty() { (tolerance, 4 + 4 * inputs) } else { (4.0 * tolerance, 2 + inputs) };
+        maximize(&self.basis, form, &self.cuts, tolerance, enough, splits)
     }
 
     /// Bounds one variable from above (`sign` 1), or its negative (`sign` -1). It spends no effort
@@ -250,6 +249,22 @@ impl Set {
             self.keep_inputs(&kept);
         }
         self
+    }
+
+    /// Lowers the degree as far as that adds at most the fraction `share` to any row.
+    pub fn economize(&mut self, share: f64) {
+        let mut norms = vec![0.0; self.basis.class_count()];
+        let needed = |row: &Form| {
+            self.basis.class_norms(&row.terms, &mut norms);
+            let mut left = share * row.spread();
+            norms.iter().rposition(|norm| {
+                left -= norm;
+                left < 0.0
+            })
+        };
+        let shape = self.basis.shape();
+        let cap = self.rows.iter().filter_map(needed).max().unwrap_or(0) as u8;
+        self.reshape(&shape.with_cap(cap.max(Shape::UNIT).min(shape.cap)));
     }
 
     /// Drops all other inputs. Their terms join the errors.

@@ -108,6 +108,7 @@ impl Tape {
         clip: bool,
         values: &mut Vec<Interval>,
     ) -> Result<(), Node> {
+        crate::num::spend(30 + 25 * (self.ops.len() - self.variables));
         values.clear();
         values.extend_from_slice(&states[..self.variables]);
         for (node, op) in self.ops.iter().enumerate().skip(self.variables) {

@@ -5,8 +5,8 @@ use super::handover::to_sets;
 use super::search::Context;
 use super::site::{Exit, Key, Site};
 use crate::model::{Atom, Expr, Region, Sign};
-use crate::num::Interval;
-use crate::ode::{Failure, Hull, Set};
+use crate::num::{Interval, spend};
+use crate::ode::{Accuracy, Failure, Hull, Set};
 use crate::polyhedra::Polyhedron;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -133,7 +133,7 @@ impl Visit {
     /// Takes an exit from a set that is already cut down to its guard.
     pub fn jump(&mut self, context: &Context, site: &Site, index: usize, set: Set, past: Past) {
         let (exit, before) = (&site.exits[index], set.bounds().to_vec());
-        self.findings.work += 20_000 + 10 * set.cost();
+        spend(20_000);
         match exit.map.apply(set, &context.request.accuracy) {
             Ok(Some(set)) => self.arrive(context, &exit.target, States::Enclosed(set), past),
             Ok(None) => {}
@@ -189,7 +189,9 @@ impl Visit {
                 } else {
                     set.intersect(&clause.constraints, accuracy)
                 };
-                for set in pieces.into_iter().filter_map(|piece| tidied(piece, context.atlas.time())) {
+                for set in
+                    pieces.into_iter().filter_map(|piece| tidied(piece, context.atlas.time(), accuracy))
+                {
                     let past = Past { facts: facts.clone(), ..past.clone() };
                     self.next.push(Arrival { site: site.clone(), states: States::Enclosed(set), past });
                 }
@@ -222,7 +224,8 @@ impl Visit {
 }
 
 /// Gives a set a fresh start if it has collected too many inputs, or more noise than shape.
-fn tidied(mut set: Set, time: usize) -> Option<Set> {
+fn tidied(mut set: Set, time: usize, accuracy: &Accuracy) -> Option<Set> {
+    set.economize(0.05 * accuracy.jump);
     (0..time).for_each(|var| set.track(var));
     if set.inputs() > time + 2 {
         set.demote(set.inputs() - time - 2);

@@ -4,13 +4,13 @@
 //! in full and at any later time. Later states inside it add nothing. States outside make it grow.
 //! A state is covered only after a jump or a step, so by induction on these every run is covered.
 
-use super::arrival::{Arrival, Motion, Past, Route, States, Visit};
+use super::arrival::{Arrival, Past, Route, States, Visit};
 use super::handover::{region, to_sets};
 use super::merge::{common_past, fill};
 use super::search::Context;
 use super::site::Key;
 use crate::model::{Expr, Region};
-use crate::num::{Interval, exact};
+use crate::num::{Interval, Meter, exact};
 use crate::ode::{Hull, Set};
 use std::collections::BTreeMap;
 
@@ -30,6 +30,8 @@ struct Anchor {
 
 pub struct Anchors {
     sites: BTreeMap<Key, BTreeMap<Route, Anchor>>,
+    /// The surface along which a circling flow is divided in each site.
+    sections: BTreeMap<Key, Expr>,
     /// How many laps a set runs on its own before it joins an anchor. A box that one lap turns
     /// sideways may fit into itself after several.
     laps: u32,
@@ -47,6 +49,7 @@ impl Anchors {
         };
         Self {
             sites: BTreeMap::new(),
+            sections: BTreeMap::new(),
             laps: 1 << (attempt / 2 % 4),
             slanted: attempt % 2 == 1,
             scales: reached.iter().map(scale).collect(),
@@ -63,6 +66,11 @@ impl Anchors {
         self.sites.get(key).is_some_and(|anchors| anchors.values().any(covers))
     }
 
+    /// Whether a paused flow has an anchor in this site.
+    pub fn has_paused(&self, key: &Key) -> bool {
+        self.sites.get(key).is_some_and(|anchors| anchors.keys().any(|route| route.exit.is_none()))
+    }
+
     /// How much wider the anchors are than their first states, as a share of the reached widths.
     pub fn slack(&self, time: usize) -> f64 {
         let slack = |anchor: &Anchor, var: usize| {
@@ -76,14 +84,20 @@ impl Anchors {
     /// Drops the arrivals that are covered, and replaces those that have come round with anchors.
     /// `None` if an anchor will not stop growing.
     pub fn admit(&mut self, context: &Context, arrivals: Vec<Arrival>) -> Option<Visit> {
-        let mut visit = Visit::default();
+        let (mut visit, meter) = (Visit::default(), Meter::start());
         let mut returning: BTreeMap<(Key, Route), (Vec<Set>, Past)> = BTreeMap::new();
         for arrival in arrivals {
             let (key, mut past) = (&arrival.site.key, arrival.past.clone());
             // The exact engine often closes a cycle by itself, or a nonlinear site on it does.
             let patience = if arrival.site.exact.is_some() { 3 } else { 0 };
-            let paused = past.route.as_ref().is_some_and(|route| route.exit.is_none());
-            let returns = arrival.laps() > patience + if paused { 0 } else { self.laps };
+            let returns = match trend(&arrival) {
+                None => arrival.laps() > patience + self.laps,
+                Some(Trend::Circling(section)) if !self.has_paused(key) => {
+                    visit.divide(context, &arrival, self.sections.entry(key.clone()).or_insert(section));
+                    continue;
+                }
+                Some(trend) => trend == Trend::Lasting || self.has_paused(key),
+            };
             let mut sets = match &arrival.states {
                 States::Enclosed(set) if returns || self.sites.contains_key(key) => {
                     set.clone().tightened(0.01).into_iter().collect()
@@ -116,6 +130,7 @@ impl Anchors {
             }
             self.sites.entry(key).or_default().insert(route, anchor);
         }
+        visit.findings.work += meter.read();
         Some(visit)
     }
 
@@ -144,7 +159,7 @@ impl Anchors {
         let paused = route.exit.is_none();
         for var in 0..time {
             let (now, before) = (hull.bounds[var], old.map_or(hull.bounds[var], |old| old.hull.bounds[var]));
-            let is_clock = site.field.rate(var).as_number().is_some() && !site.field.holds_still(var);
+            let is_clock = site.field.is_clock(var);
             let unbounded = (is_clock && paused)
                 || growths
                     >= if site.field.reads().contains(&var) && !is_clock {
@@ -186,15 +201,45 @@ impl Anchors {
     }
 }
 
-/// A surface that a paused flow keeps crossing, if it seems to circle and not to settle.
-pub fn section(motion: &Motion, set: &[Interval]) -> Option<Expr> {
-    let steady = |&var: &usize| {
-        let (now, earlier) =
-            (motion.ranges[var].width(), motion.earlier.get(var).map_or(0.0, |range| range.width()));
-        motion.turns[var] >= 3 && now > 0.7 * earlier && now > 1e-6 * motion.ranges[var].mag()
+/// Where a paused flow seems to be going.
+#[derive(PartialEq)]
+pub enum Trend {
+    Moving,
+    /// It keeps crossing this surface.
+    Circling(Expr),
+    /// It settles, runs away, or has gone on for too long to wait and see.
+    Lasting,
+}
+
+/// The trend of a paused flow. `None` for a set that has just jumped.
+pub fn trend(arrival: &Arrival) -> Option<Trend> {
+    arrival.past.route.as_ref().filter(|route| route.exit.is_none())?;
+    let (motion, site, set) = (&arrival.past.motion, &arrival.site, arrival.bounds());
+    let moves = |&var: &usize| {
+        !site.field.is_clock(var) && motion.ranges[var].width() > 1e-9 * set[var].mag() + 1e-60
     };
+    let moving = (0..motion.ranges.len()).filter(moves);
+    // Each period has twice the steps of the one before.
+    let growth = |var: usize| {
+        motion.earlier.get(var).map_or(2.0, |earlier| motion.ranges[var].width() / earlier.width())
+    };
+    if moving.clone().all(|var| growth(var) < 0.7) {
+        return Some(Trend::Lasting);
+    }
+    // A flow that reads a running clock never comes back to the same state.
+    let may_circle = site.key.sides.len() <= site.dividers.len()
+        && !site.field.reads().iter().any(|&var| site.field.is_clock(var));
     let swing =
         |var: usize| motion.ranges[var].width() / (set[var].width() + 1e-3 * motion.ranges[var].width());
-    let var = (0..motion.ranges.len()).filter(steady).max_by(|&a, &b| swing(a).total_cmp(&swing(b)))?;
-    Some(Expr::Var(var) - Expr::Number(exact(motion.ranges[var].mid())?))
+    let circling = moving.clone().filter(|&var| may_circle && motion.turns[var] >= 4 && growth(var) > 0.7);
+    if let Some(var) = circling.max_by(|&a, &b| swing(a).total_cmp(&swing(b))) {
+        return Some(Trend::Circling(Expr::Var(var) - Expr::Number(exact(motion.ranges[var].mid())?)));
+    }
+    let patience = if site.exits.is_empty() && !may_circle { 40 } else { 1500 };
+    let runs_away = moving.clone().any(|var| growth(var) > 1e3 && motion.ranges[var].mag() > 1e6);
+    Some(if runs_away || motion.steps > patience || motion.ranges.is_empty() {
+        Trend::Lasting
+    } else {
+        Trend::Moving
+    })
 }

@@ -9,7 +9,7 @@ use super::condition::{Condition, hull, include, narrow_any};
 use super::flowpipe::Flowpipe;
 use super::site::Site;
 use crate::model::{Atom, Expr, Region, Sign};
-use crate::num::{Function, Interval};
+use crate::num::{Function, Interval, spend};
 use crate::ode::{BoxStep, Failure, Integrator, Set};
 
 /// A root in a flow.
@@ -107,7 +107,7 @@ impl Flowpipe<'_> {
                     });
                 }
                 if !self.context.atlas.has_horizon() && count >= 256 {
-                    self.pause(set, Motion::default());
+                    self.pause(set, Motion { steps: count, ..Motion::default() });
                     break None;
                 }
             }
@@ -125,7 +125,7 @@ impl Flowpipe<'_> {
             };
             (length, longest) = (step.length, longest.max(step.length));
             (count, self.steps) = (count + 1, self.steps + 1);
-            self.visit.findings.work += 10_000 * states.len() as u64;
+            spend(2000 * states.len());
             let Some(cover) = step.cover else { break None };
             let leaves =
                 |edge: &&Edge| edge.leaving.iter().flatten().any(|leaving| leaving.narrow(&cover).is_some());

@@ -10,7 +10,7 @@ use super::record::{Recorder, Residence};
 use super::search::Context;
 use super::site::Site;
 use crate::model::Region;
-use crate::num::Interval;
+use crate::num::{Interval, Meter};
 use crate::ode::{Advance, Failure, Integrator, Set, Step, Stretch};
 use crate::reach::Engine;
 use std::collections::BTreeMap;
@@ -39,6 +39,7 @@ pub struct Flowpipe<'a> {
     /// The exits whose windows include the instant of arrival.
     taken_on_arrival: Vec<usize>,
     pub steps: u32,
+    meter: Meter,
 }
 
 pub fn explore(
@@ -57,18 +58,19 @@ pub fn explore(
         windows: BTreeMap::new(),
         taken_on_arrival: Vec::new(),
         steps: 0,
+        meter: Meter::start(),
     };
     if !past.continues {
         pipe.observe(set);
     }
     if !site.urgent.iter().any(|guard| guard.holds(set.bounds()) || past.facts.implies(&guard.region)) {
-        pipe.flow(set.clone());
-        pipe.close_windows(|_| true);
+        pipe.depart(set);
     }
     if !past.continues {
         pipe.jump_at_once(set, past);
     }
-    let Flowpipe { mut visit, recorder, .. } = pipe;
+    let Flowpipe { mut visit, recorder, meter, .. } = pipe;
+    visit.findings.work = 30_000 + meter.read();
     if let Some(bounds) = recorder.bounds {
         visit.findings.reach(&site.key.place, Engine::Interval, &bounds).slices = recorder.slices;
     }
@@ -140,6 +142,32 @@ impl Flowpipe<'_> {
         }
     }
 
+    /// Lets time pass for the states that do not leave the invariant at once.
+    fn depart(&mut self, set: &Set) -> Option<()> {
+        let mut departure = self.site.departure(&self.past.facts)?;
+        let known = self.past.facts.meet(&departure)?;
+        let whole = known == self.past.facts;
+        let pieces = if whole {
+            vec![set.clone()]
+        } else {
+            departure.bands.iter_mut().for_each(|(base, band)| band.clone_from(&known.bands[base]));
+            set.intersect(
+                &Condition::new(departure, &self.site.field).constraints,
+                &self.context.request.accuracy,
+            )
+        };
+        let past = Past { facts: known, ..self.past.clone() };
+        for piece in pieces {
+            (self.past, self.steps) = (past.clone(), 0);
+            self.flow(piece);
+            self.close_windows(|_| true);
+        }
+        if !whole {
+            self.taken_on_arrival.clear();
+        }
+        Some(())
+    }
+
     fn flow(&mut self, set: Set) -> Option<()> {
         let (site, request) = (self.site, self.context.request);
         let mut set = match &site.stay[..] {
@@ -151,7 +179,9 @@ impl Flowpipe<'_> {
         let steps = if earlier.steps == 0 {
             FIRST_PAUSE
         } else {
-            earlier.steps.saturating_mul(if self.context.anchors.is_some() { 1 } else { 2 })
+            earlier.steps.saturating_mul(
+                if self.context.anchors.is_some_and(|anchors| anchors.has_paused(&site.key)) { 1 } else { 2 },
+            )
         };
         let mut motion = Track::new(&set, Motion { steps, earlier: earlier.ranges, ..Motion::default() });
         loop {
@@ -172,7 +202,6 @@ impl Flowpipe<'_> {
                 self.past.halvings < request.halvings(),
                 self.windows.is_empty(),
             );
-            self.visit.findings.work += integrator.take_work();
             let step = integrator.step();
             set = match advance {
                 Ok(Advance::Stepped) => self.take(step, limit)?,
@@ -199,7 +228,7 @@ impl Flowpipe<'_> {
     pub fn must_stop(&mut self, set: &Set) -> bool {
         if let Some(reason) = self.context.request.control.stop_reason() {
             self.visit.stop(Obstacle::Stopped(reason.into()));
-        } else if self.visit.findings.work > self.context.work_left {
+        } else if self.meter.read() > self.context.work_left {
             self.visit.stop(Obstacle::Work(set.bounds()[self.context.atlas.time()].lo()));
         }
         let covered = || {
@@ -311,7 +340,6 @@ impl Flowpipe<'_> {
             }
         }
         self.close_windows(|key| !open.contains(&key));
-        self.visit.findings.work += step.take_work();
         self.visit.findings.subdivided |= request.grid.is_some_and(|grid| step.length() < grid.min(limit));
         self.past.facts = lasting;
         self.steps += 1;
@@ -382,7 +410,6 @@ impl Flowpipe<'_> {
             let timed = &self.site.exits[index].timed[clause];
             let Some(known) = window.facts.meet(&timed.region) else { continue };
             for set in Stretch::gather(&window.parts, accuracy) {
-                self.visit.findings.work += 50_000 + 100 * set.cost();
                 for piece in set.intersect(&timed.constraints, accuracy) {
                     // On arrival the runs may have been elsewhere too, but that is only known of some of them.
                     self.visit.jump(

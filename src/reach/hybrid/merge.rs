@@ -3,12 +3,14 @@
 use super::arrival::{Arrival, Past, Route, States};
 use super::search::Context;
 use super::site::Key;
+use crate::num::Meter;
 use crate::ode::{Constraint, Hull, Set};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// Merges the sets that came to a site by one route, where there are more than the request allows.
-pub fn merge(context: &Context, arrivals: Vec<Arrival>) -> Vec<Arrival> {
+/// Returns the work that this took, too.
+pub fn merge(context: &Context, arrivals: Vec<Arrival>) -> (Vec<Arrival>, u64) {
     let (mut kept, mut groups) = (Vec::new(), BTreeMap::<(Key, Option<Route>), Vec<_>>::new());
     for arrival in arrivals {
         match &arrival.states {
@@ -29,13 +31,17 @@ pub fn merge(context: &Context, arrivals: Vec<Arrival>) -> Vec<Arrival> {
             crowds.extend(clusters(group, context.request.pieces().div_ceil(2), counted));
         }
     }
-    let merged: Vec<_> = match crowds.len() {
-        0 => Vec::new(),
-        _ if context.request.parallel => crowds.into_par_iter().map(|crowd| hull(context, crowd)).collect(),
-        _ => crowds.into_iter().map(|crowd| hull(context, crowd)).collect(),
+    let metered = |crowd| {
+        let meter = Meter::start();
+        (hull(context, crowd), meter.read())
+    };
+    let (merged, work): (Vec<_>, Vec<u64>) = if context.request.parallel && !crowds.is_empty() {
+        crowds.into_par_iter().map(metered).unzip()
+    } else {
+        crowds.into_iter().map(metered).unzip()
     };
     kept.extend(merged.into_iter().flatten());
-    kept
+    (kept, work.iter().sum())
 }
 
 /// Divides a group into `count` clusters, each time cutting the one whose centres lie furthest apart.

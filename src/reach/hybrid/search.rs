@@ -2,14 +2,14 @@
 
 use super::arrival::{Arrival, States, Visit};
 use super::atlas::Atlas;
-use super::closure::{Anchors, section};
+use super::closure::{Anchors, Trend, trend};
 use super::findings::{Findings, Obstacle};
 use super::handover::to_polyhedron;
 use super::merge::merge;
 use super::site::Key;
 use super::start::Start;
 use super::{exact, flowpipe};
-use crate::num::Interval;
+use crate::num::{Interval, Meter};
 use crate::ode::Accuracy;
 use crate::polyhedra::{Budget, Stop, Union};
 use crate::reach::Control;
@@ -182,7 +182,7 @@ impl<'a> Search<'a> {
             return self
                 .waiting
                 .iter()
-                .any(|arrival| arrival.laps() > u32::from(arrival.past.motion.ranges.is_empty()));
+                .any(|arrival| trend(arrival).map_or(arrival.laps() > 1, |trend| trend != Trend::Moving));
         };
         // Zeno behaviour: the later half of the waves took much less time than the quarter before it.
         let [early, middle, now] = [4, 2, 1].map(|part| times[(times.len() - 1) / part]);
@@ -201,24 +201,18 @@ impl<'a> Search<'a> {
             ..*self
         };
         let (context, time) = (self.context(), self.atlas.time());
-        let mut surfaces = BTreeMap::new();
-        let mut visit = Visit::default();
         for mut arrival in self.waiting.iter().cloned() {
-            let bounds = arrival.bounds();
             match &mut arrival.states {
-                States::Enclosed(set) => set.loosen(time, Interval::new(bounds[time].lo(), f64::INFINITY)),
+                States::Enclosed(set) => {
+                    set.loosen(time, Interval::new(set.bounds()[time].lo(), f64::INFINITY))
+                }
                 States::Exact(set) => match set.raised(time, &context.budget) {
                     Ok(raised) => *set = raised,
                     Err(_) => return (None, 0),
                 },
             }
-            let surface = section(&arrival.past.motion, &bounds);
-            match surface.map(|surface| surfaces.entry(arrival.site.key.clone()).or_insert(surface)) {
-                Some(surface) => visit.divide(&context, &arrival, surface),
-                None => visit.next.push(arrival),
-            }
+            trial.waiting.push(arrival);
         }
-        trial.absorb(visit);
         while trial.is_running() {
             let Some(mut anchors) = trial.anchors.take() else { break };
             let waiting = std::mem::take(&mut trial.waiting);
@@ -273,7 +267,9 @@ impl<'a> Search<'a> {
             }
         }
         let waiting = std::mem::take(&mut self.waiting);
-        self.waiting = merge(&self.context(), waiting);
+        let (merged, work) = merge(&self.context(), waiting);
+        self.waiting = merged;
+        self.findings.work += work;
     }
 
     fn visit_all(&mut self, arrivals: &[Arrival]) -> Vec<Visit> {
@@ -310,6 +306,7 @@ impl<'a> Search<'a> {
         let (key, budget) =
             ((arrival.site.key.clone(), arrival.past.been.clone()), budget(&self.request.control));
         budget.restrict(self.work_limit.saturating_sub(self.findings.work).max(SMALL_WORK));
+        let meter = Meter::start();
         let set = &match &arrival.states {
             States::Exact(set) => set.clone(),
             States::Enclosed(set) => to_polyhedron(set, &arrival.site, &arrival.past.facts, &budget)?,
@@ -321,7 +318,7 @@ impl<'a> Search<'a> {
                 self.explored.entry(key.clone()).or_default().insert(piece, (), &budget)?;
             }
         }
-        visit.findings.work += 100_000 + 3 * budget.spent();
+        visit.findings.work += 100_000 + 3 * budget.spent() + meter.read();
         Ok(())
     }
 }

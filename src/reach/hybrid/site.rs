@@ -50,6 +50,8 @@ pub struct Site {
     /// Unions: what holds on arrival, and what holds once time has passed.
     pub invariant: Vec<Condition>,
     pub stay: Vec<Condition>,
+    /// The limits that all of `stay` has.
+    walls: Region,
     /// For a convex `stay`, the ways to break it.
     pub breaches: Vec<Condition>,
     pub urgent: Vec<Condition>,
@@ -110,6 +112,7 @@ impl Site {
             bad: mode.bad.iter().map(|bad| compile(meets(&regions(bad), &invariant))).collect(),
             last: compile(meets(&regions(last.as_slice()), &invariant)),
             invariant: compile(invariant),
+            walls: stay.iter().cloned().reduce(|a, b| a.shared(&b)).unwrap_or_default(),
             stay: compile(stay),
             breaches: compile(breaches),
             urgent: compile(urgent),
@@ -128,6 +131,13 @@ impl Site {
         site.add_crossings();
         site.gauges = Gauges::new(&site);
         Ok(site)
+    }
+
+    /// What holds at the states from which time can pass, given `facts` about them: on a wall, the
+    /// flow does not point outward. `None` if there are no such states.
+    pub fn departure(&self, facts: &Region) -> Option<Region> {
+        let atoms: Vec<_> = outflows(facts, &self.walls, &self.field).into_iter().map(at_most_zero).collect();
+        Region::of(&atoms)
     }
 
     /// The jumps to the neighbouring parts of the location, wherever time may pass.
@@ -160,13 +170,12 @@ impl Site {
             jump.assignments.iter().filter(|a| a.value != Expr::Var(a.var)).collect();
         let map = Arc::new(Map::new(dimension, changes.iter().map(|a| (a.var, &a.value))));
         let sets = changes.iter().flat_map(|a| established(a)).collect::<Vec<_>>();
-        let walls =
-            self.stay.iter().map(|stay| stay.region.clone()).reduce(|a, b| a.shared(&b)).unwrap_or_default();
+
         let invariant: Vec<_> = self.invariant.iter().map(|condition| condition.region.clone()).collect();
         for region in meets(guards, &invariant) {
             let staying = self.stay.iter().filter_map(|stay| region.meet(&stay.region));
             let mut timed: Vec<Region> =
-                staying.filter_map(|region| approached(region, &walls, &self.field)).collect();
+                staying.filter_map(|region| approached(region, &self.walls, &self.field)).collect();
             timed.dedup();
             let exact = self.exact.as_ref().and_then(|_| {
                 LinearJump::compile(
@@ -235,21 +244,28 @@ fn staying(invariant: &[Clause], urgent: &[Region]) -> Result<(Vec<Clause>, Vec<
     Ok((stay, dividers))
 }
 
-/// Adds what follows from reaching a wall from the inside: the flow there does not point inward.
-fn approached(region: Region, walls: &Region, field: &Field) -> Option<Region> {
-    let mut atoms = Vec::new();
+/// For each wall that the region lies on, an expression that is positive where the flow points outward.
+fn outflows(region: &Region, walls: &Region, field: &Field) -> Vec<Expr> {
+    let mut rates = Vec::new();
     for (base, band) in &region.bands {
         let (Some(value), Some(wall)) = (band.point(), walls.bands.get(base)) else { continue };
         // With a disturbance, the rate at one instant says nothing.
         let Some(rate) = field.derivative_of(base).filter(|rate| !rate.has_range()) else { continue };
         if wall.hi.as_ref().is_some_and(|limit| limit.value == *value) {
-            atoms.push(at_most_zero(-rate.clone()));
+            rates.push(rate.clone());
         }
         if wall.lo.as_ref().is_some_and(|limit| limit.value == *value) {
-            atoms.push(at_most_zero(rate));
+            rates.push(-rate);
         }
     }
-    atoms.iter().try_fold(region, Region::with)
+    rates
+}
+
+/// Adds what follows from reaching a wall from the inside: the flow there does not point inward.
+fn approached(region: Region, walls: &Region, field: &Field) -> Option<Region> {
+    outflows(&region, walls, field)
+        .into_iter()
+        .try_fold(region, |region, rate| region.with(&at_most_zero(-rate)))
 }
 
 /// The target's invariant in terms of the state before the jump, without the atoms that depend on a choice.
