@@ -146,8 +146,8 @@ impl Expr {
         Self::Call(function, self.into())
     }
 
-    /// Whether it has a value in every state, so that a product with zero may drop it.
-    fn is_total(&self) -> bool {
+    /// Whether it has a value in every state. Then it is continuous, and a product with zero may drop it.
+    pub fn is_total(&self) -> bool {
         !self.any(|part| match part {
             Self::Div(..) | Self::Call(Function::Sqrt | Function::Log | Function::Tan, _) => true,
             Self::Pow(_, exponent) => exponent.as_integer().is_none_or(|n| n < 0),

@@ -6,6 +6,9 @@ use num_traits::{Signed, Zero};
 /// The most clauses that one condition may have in disjunctive normal form.
 const MAX_CLAUSES: usize = 10_000;
 
+/// The most terms in those clauses together. A single clause copies nothing, and may have more.
+pub(super) const MAX_TERMS: usize = 2_000_000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Relation {
     Less,
@@ -50,13 +53,13 @@ pub struct Atom {
 /// A conjunction of atoms.
 pub type Clause = Vec<Atom>;
 
-/// A condition has more clauses than the analysis takes.
+/// A condition has more clauses than the analysis takes, or longer ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TooManyCases;
 
 impl std::fmt::Display for TooManyCases {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "a condition splits into more than {MAX_CLAUSES} cases")
+        write!(f, "a condition splits into more than {MAX_CLAUSES} cases, or {MAX_TERMS} terms in all")
     }
 }
 
@@ -147,38 +150,88 @@ impl Predicate {
             Self::At { automaton, location } => Ok(constant(place[*automaton] == *location)),
             Self::Not(inner) => inner.expand(place, !wanted),
             Self::And(parts) | Self::Or(parts) if matches!(self, Self::And(_)) == wanted => {
-                let mut all = vec![Vec::new()];
-                for part in parts {
-                    all = conjoin(all, &part.expand(place, wanted)?)?;
-                    if all.is_empty() {
-                        break;
-                    }
-                }
-                Ok(all)
+                conjunction(parts.iter().map(|part| part.expand(place, wanted)))
             }
             Self::And(parts) | Self::Or(parts) => {
-                let mut any = Vec::new();
+                let (mut any, mut size) = (Vec::new(), 0);
                 for part in parts {
                     let clauses = part.expand(place, wanted)?;
                     if clauses.iter().any(Vec::is_empty) {
                         return Ok(vec![Vec::new()]);
                     }
+                    size += terms(&clauses);
                     any.extend(clauses);
+                    check_size(any.len(), size)?;
                 }
-                if any.len() > MAX_CLAUSES { Err(TooManyCases) } else { Ok(any) }
+                Ok(any)
             }
         }
     }
 }
 
+/// The numbers, names and operations in the clauses.
+pub(super) fn terms(clauses: &[Clause]) -> usize {
+    let mut count = 0;
+    clauses.iter().flatten().for_each(|atom| atom.expr.walk(&mut |_| count += 1));
+    count
+}
+
+fn check_size(clauses: usize, terms: usize) -> Result<(), TooManyCases> {
+    if clauses > MAX_CLAUSES || (clauses > 1 && terms > MAX_TERMS) { Err(TooManyCases) } else { Ok(()) }
+}
+
 /// The clauses of the intersection of two unions.
 pub fn conjoin(mut left: Vec<Clause>, right: &[Clause]) -> Result<Vec<Clause>, TooManyCases> {
+    let count = left.len().saturating_mul(right.len());
+    if count > 1 {
+        let copied = |clauses, copies: usize| terms(clauses).saturating_mul(copies);
+        check_size(count, copied(&left, right.len()).saturating_add(copied(right, left.len())))?;
+    }
     if let [only] = right {
         left.iter_mut().for_each(|clause| clause.extend_from_slice(only));
         return Ok(left);
     }
-    if left.len() * right.len() > MAX_CLAUSES {
-        return Err(TooManyCases);
-    }
     Ok(left.iter().flat_map(|a| right.iter().map(move |b| [a.as_slice(), b].concat())).collect())
+}
+
+/// The clauses of the intersection of many unions. Those of one clause are gathered and joined last,
+/// so the result is measured only when its clauses multiply.
+pub(super) fn conjunction(
+    parts: impl Iterator<Item = Result<Vec<Clause>, TooManyCases>>,
+) -> Result<Vec<Clause>, TooManyCases> {
+    let (mut cases, mut common) = (vec![Clause::new()], Clause::new());
+    for part in parts {
+        match &mut part?[..] {
+            [] => return Ok(Vec::new()),
+            [only] => common.append(only),
+            several => cases = conjoin(cases, several)?,
+        }
+    }
+    conjoin(cases, &[common])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn below(var: usize, limit: i64) -> Predicate {
+        let (left, right) = (Expr::Var(var), Expr::integer(limit));
+        Predicate::Compare(Comparison { left, relation: Relation::Less, right })
+    }
+
+    /// `choices` disjunctions of two atoms, and `plain` more atoms.
+    fn product(choices: usize, plain: usize) -> Predicate {
+        let either = (0..choices).map(|var| Predicate::Or(vec![below(var, 1), below(var, 2)]));
+        Predicate::And(either.chain((0..plain).map(|var| below(var, 3))).collect())
+    }
+
+    #[test]
+    fn the_size_of_a_normal_form_is_limited() {
+        let lengths = |p: Predicate| p.clauses(&[]).map(|all| all.iter().map(Vec::len).collect::<Vec<_>>());
+        assert_eq!(lengths(product(3, 20_000)), Ok(vec![20_003; 8]));
+        assert_eq!(lengths(product(13, 20_000)), Err(TooManyCases));
+        assert_eq!(lengths(product(14, 0)), Err(TooManyCases));
+        assert_eq!(lengths(Predicate::Or(vec![product(8, 1000); 30])), Err(TooManyCases));
+        assert_eq!(lengths(Predicate::And(vec![product(13, 20), Predicate::FALSE])), Ok(Vec::new()));
+    }
 }

@@ -1,5 +1,6 @@
 //! Parallel composition, one composed location at a time: the product is never built.
 
+use super::predicate::{MAX_TERMS, conjunction, terms};
 use super::{
     Assignment, Clause, Comparison, Edge, Expr, Flow, Location, Network, Predicate, Relation, TooManyCases,
     VariableKind, conjoin,
@@ -83,10 +84,16 @@ impl System {
     pub fn initial(&self) -> Result<Vec<(Place, Clause)>, TooManyCases> {
         let everything = [Predicate::TRUE];
         let lines = if self.network.init.is_empty() { &everything[..] } else { &self.network.init };
-        let mut states = Vec::new();
+        let (mut states, mut size) = (Vec::new(), 0);
         for line in lines {
             for place in self.starting_places(line)? {
-                states.extend(line.clauses(&place)?.into_iter().map(|clause| (place.clone(), clause)));
+                let clauses = line.clauses(&place)?;
+                // A place takes about as much memory as one term for every eight automata.
+                size += terms(&clauses) + clauses.len() * (1 + place.len() / 8);
+                if size > MAX_TERMS && states.len() + clauses.len() > lines.len() {
+                    return Err(TooManyCases);
+                }
+                states.extend(clauses.into_iter().map(|clause| (place.clone(), clause)));
             }
         }
         Ok(states)
@@ -94,33 +101,48 @@ impl System {
 
     /// The composed locations that `line` does not rule out by location alone.
     fn starting_places(&self, line: &Predicate) -> Result<Vec<Place>, TooManyCases> {
-        let mut mentioned = vec![false; self.network.automata.len()];
-        line.walk(&mut |part| {
-            if let Predicate::At { automaton, .. } = part {
-                mentioned[*automaton] = true;
+        // Choosing an automaton's location can only refute the conjuncts that mention it.
+        let mut tests = vec![Vec::<&Predicate>::new(); self.network.automata.len()];
+        let mut open = vec![line];
+        while let Some(conjunct) = open.pop() {
+            match conjunct {
+                Predicate::And(parts) => open.extend(parts),
+                _ if !may_be(conjunct, true, &[]) => return Ok(Vec::new()),
+                _ => conjunct.walk(&mut |part| {
+                    if let Predicate::At { automaton, .. } = part
+                        && !tests[*automaton].last().is_some_and(|&last| std::ptr::eq(last, conjunct))
+                    {
+                        tests[*automaton].push(conjunct);
+                    }
+                }),
             }
-        });
+        }
         let mut places = vec![Place::new()];
-        for (automaton, mentioned) in self.network.automata.iter().zip(mentioned) {
-            let choices = if mentioned { automaton.locations.len() } else { 1 };
-            places = (places.iter())
-                .flat_map(|prefix| {
-                    (0..choices).map(move |location| [prefix.as_slice(), &[location]].concat())
-                })
-                .filter(|prefix| may_be(line, true, prefix))
-                .take(MAX_COMBINATIONS + 1)
-                .collect();
-            if places.len() > MAX_COMBINATIONS {
-                return Err(TooManyCases);
+        for (index, (automaton, tests)) in self.network.automata.iter().zip(tests).enumerate() {
+            let choices = if tests.is_empty() { 1 } else { automaton.locations.len() };
+            for mut prefix in std::mem::take(&mut places) {
+                prefix.push(0);
+                let fits = |&location: &usize| {
+                    prefix[index] = location;
+                    tests.iter().all(|test| may_be(test, true, &prefix))
+                };
+                let allowed: Vec<usize> = (0..choices).filter(fits).collect();
+                if places.len() + allowed.len() > MAX_COMBINATIONS {
+                    return Err(TooManyCases);
+                }
+                // The last choice takes the prefix itself, so a single one copies nothing.
+                for (mut place, location) in std::iter::repeat_n(prefix, allowed.len()).zip(allowed) {
+                    place[index] = location;
+                    places.push(place);
+                }
             }
         }
         Ok(places)
     }
 
     pub fn invariant(&self, place: &[usize]) -> Result<Vec<Clause>, TooManyCases> {
-        self.locations(place).try_fold(self.network.invariant.clauses(place)?, |all, location| {
-            conjoin(all, &location.invariant.clauses(place)?)
-        })
+        let local = self.locations(place).map(|location| &location.invariant);
+        conjunction([&self.network.invariant].into_iter().chain(local).map(|part| part.clauses(place)))
     }
 
     pub fn mode(&self, place: &[usize]) -> Result<Mode, TooManyCases> {
@@ -218,5 +240,69 @@ fn may_be(condition: &Predicate, truth: bool, prefix: &[usize]) -> bool {
                 parts.any(|may| may)
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Automaton;
+    use super::*;
+
+    /// Automata with three locations each.
+    fn system(automata: usize, init: Predicate) -> System {
+        let location =
+            Location { name: "l".into(), flows: Vec::new(), invariant: Predicate::TRUE, edges: Vec::new() };
+        System::new(&Network {
+            variables: Vec::new(),
+            constants: Vec::new(),
+            flows: Vec::new(),
+            invariant: Predicate::TRUE,
+            automata: vec![Automaton { name: "a".into(), locations: vec![location; 3] }; automata],
+            init: vec![init],
+            horizon: None,
+            properties: Vec::new(),
+        })
+    }
+
+    fn places(system: &System) -> Vec<Place> {
+        system.initial().unwrap().into_iter().map(|(place, _)| place).collect()
+    }
+
+    fn random(rng: &mut fastrand::Rng, depth: u32) -> Predicate {
+        let mut parts = || (0..rng.usize(..4)).map(|_| random(rng, depth.saturating_sub(1))).collect();
+        match depth {
+            0 => Predicate::At { automaton: rng.usize(..3), location: rng.usize(..3) },
+            2 => Predicate::Not(Predicate::And(parts()).into()),
+            1 => Predicate::Or(parts()),
+            _ => Predicate::And(parts()),
+        }
+    }
+
+    #[test]
+    fn initial_places_agree_with_trying_them_all() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for round in 0..500 {
+            let line = random(&mut rng, round % 5);
+            let mut last = [0; 3];
+            line.walk(&mut |part| {
+                if let Predicate::At { automaton, .. } = part {
+                    last[*automaton] = 2;
+                }
+            });
+            let expected: Vec<Place> = (0..27)
+                .map(|code| vec![code / 9, code / 3 % 3, code % 3])
+                .filter(|place| (0..3).all(|i| place[i] <= last[i]))
+                .filter(|place| !line.clauses(place).unwrap().is_empty())
+                .collect();
+            assert_eq!(places(&system(3, line.clone())), expected, "{line:?}");
+        }
+    }
+
+    #[test]
+    fn very_many_automata_have_an_initial_place() {
+        let wanted: Place = (0..100_000).map(|automaton| automaton % 3).collect();
+        let each =
+            wanted.iter().enumerate().map(|(automaton, &location)| Predicate::At { automaton, location });
+        assert_eq!(places(&system(wanted.len(), Predicate::And(each.collect()))), [wanted]);
     }
 }
