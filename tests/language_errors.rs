@@ -181,6 +181,22 @@ fn probable_slips_are_warnings() {
 }
 
 #[test]
+fn a_strict_urgent_guard_is_fine_if_time_can_enter_it_another_way() {
+    let model = |guard: &str| {
+        format!(
+            "var h, v, k; flow h' = v, v' = -1; init h == 1, v == 0, k == 0
+             automaton a {{ location l {{ when {guard} urgent do v := -v goto l }} }}"
+        )
+    };
+    for guard in ["h == 0 and v < 0", "h <= 0 and v < 0", "not (h > 0 or v >= 0)", "k < 1"] {
+        assert_eq!(warnings(&model(guard)), [""; 0]);
+    }
+    for guard in ["h < 0 and v < 0", "h < 0 and k == 0", "h == 0 or v < -1", "not (h >= 0)"] {
+        warned(&model(guard), "strict guard");
+    }
+}
+
+#[test]
 fn sound_modelling_draws_no_complaint() {
     let text = "
         var x, y, turn

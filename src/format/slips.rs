@@ -6,7 +6,7 @@ use super::diagnostic::{Diagnostic, closest, quoted};
 use super::limits::WARNINGS;
 use super::syntax::Document;
 use crate::model::{
-    Atom, Clause, Expr, Network, Place, Predicate, Relation, Sign, Span, System, VariableKind,
+    Atom, Clause, Comparison, Expr, Network, Place, Predicate, Relation, Sign, Span, System, VariableKind,
 };
 use crate::num::Interval;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -140,26 +140,36 @@ fn strict_urgent_guards(network: &Network) -> impl Iterator<Item = Diagnostic> {
         }
     }
     let edges = locations().flat_map(|location| &location.edges);
-    edges.filter(move |edge| edge.urgent && is_strict(&edge.guard, true, &moves)).map(|edge| {
+    edges.filter(move |edge| edge.urgent && borders(&edge.guard, true, &moves).open).map(|edge| {
         Diagnostic::at(edge.span, "this urgent edge has a strict guard, which passing time cannot enter")
             .help("time cannot pass while an urgent guard holds, and a strict one has no first instant; use `<=` or `>=`")
     })
 }
 
-/// Whether the guard, or its negation if `holds` is false, has a strict bound on a moving variable.
-fn is_strict(guard: &Predicate, holds: bool, moves: &[bool]) -> bool {
+/// The kinds of bounds on moving variables that a guard has.
+#[derive(Clone, Copy, Default)]
+struct Borders {
+    /// Some alternative has strict bounds only.
+    open: bool,
+    /// There is an equation or a weak bound, through which passing time can enter.
+    closed: bool,
+}
+
+/// The borders of the guard, or of its negation if `holds` is false.
+fn borders(guard: &Predicate, holds: bool, moves: &[bool]) -> Borders {
     match guard {
-        Predicate::Compare(comparison) => {
-            matches!(comparison.relation, Relation::Less | Relation::Greater) == holds
-                && [&comparison.left, &comparison.right]
-                    .iter()
-                    .flat_map(|side| side.variables())
-                    .any(|v| moves[v])
+        Predicate::Compare(Comparison { left, relation, right }) => {
+            let moving = [left, right].iter().flat_map(|side| side.variables()).any(|var| moves[var]);
+            let strict = matches!(relation, Relation::Less | Relation::Greater) == holds;
+            Borders { open: moving && strict, closed: moving && !strict }
         }
-        Predicate::At { .. } => false,
-        Predicate::Not(inner) => is_strict(inner, !holds, moves),
+        Predicate::At { .. } => Borders::default(),
+        Predicate::Not(inner) => borders(inner, !holds, moves),
         Predicate::And(parts) | Predicate::Or(parts) => {
-            parts.iter().any(|part| is_strict(part, holds, moves))
+            let each = parts.iter().map(|part| borders(part, holds, moves));
+            let (open, closed) = each.fold((false, false), |any, b| (any.0 || b.open, any.1 || b.closed));
+            let is_conjunction = matches!(guard, Predicate::And(_)) == holds;
+            Borders { open: open && !(is_conjunction && closed), closed }
         }
     }
 }
