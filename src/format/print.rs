@@ -58,7 +58,11 @@ impl<'a> Printer<'a> {
                 let terms = terms.iter().enumerate().map(|(index, term)| match term {
                     _ if index == 0 => part(term, Product),
                     Expr::Neg(a) => format!(" - {}", part(a, Product)),
-                    _ => format!(" + {}", part(term, Product)),
+                    _ => {
+                        let text = part(term, Product);
+                        text.strip_prefix('-')
+                            .map_or_else(|| format!(" + {text}"), |rest| format!(" - {rest}"))
+                    }
                 });
                 (terms.collect(), Sum)
             }
@@ -102,5 +106,23 @@ impl<'a> Printer<'a> {
             Predicate::Or(parts) => joined(parts, " or ", Binding::Or),
         };
         bracketed(written, needed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Printer;
+
+    #[test]
+    fn a_negative_term_is_subtracted() {
+        for (written, printed) in [
+            ("x - 11.2", "x - 11.2"),
+            ("x + -2*x^2 - 1/3", "x - 2*x^2 - 1/3"),
+            ("x + (-2)^x", "x + (-2)^x"),
+            ("x + (-x + 1)*x", "x + (-x + 1)*x"),
+        ] {
+            let network = crate::format::parse(&format!("var x; flow x' = {written}")).unwrap().folded();
+            assert_eq!(Printer::new(&network).expr(&network.flows[0].constraint.right), printed);
+        }
     }
 }
