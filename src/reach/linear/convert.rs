@@ -90,14 +90,6 @@ pub fn faces(set: &Polyhedron) -> Vec<Face> {
     set.constraints().iter().map(face).collect()
 }
 
-/// The polyhedron within `faces`. None has more than `dimension` factors; missing ones are zero.
-pub fn from_faces(dimension: usize, faces: &[Face], budget: &Budget) -> Result<Polyhedron, Stop> {
-    let constraint = |face: &Face| {
-        Constraint::new(dimension, &Affine::dense(&face.factors, face.constant.clone()), face.sign)
-    };
-    Polyhedron::new(dimension, &faces.iter().map(constraint).collect::<Vec<_>>(), budget)
-}
-
 /// The parts of `set` in each clause, without the empty ones.
 pub(super) fn split(
     set: &Polyhedron,

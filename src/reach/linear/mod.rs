@@ -12,7 +12,7 @@ mod segments;
 mod tests;
 mod trace;
 
-pub use convert::{Space, budget, faces, from_faces, is_linear};
+pub use convert::{Space, budget, faces, is_linear};
 pub use explore::{Request, explore};
 pub use flow::LinearFlow;
 pub use jump::LinearJump;

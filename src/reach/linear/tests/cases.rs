@@ -1,9 +1,9 @@
 //! Models whose answers are known in closed form.
 
-use super::super::{Request, explore, faces, from_faces, is_linear};
+use super::super::{Request, explore, faces, is_linear};
 use super::{Limits, QUICK, checked, system};
 use crate::num::{Interval, integer};
-use crate::polyhedra::Budget;
+use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
 use crate::reach::Verdict::{self, Safe, Unknown, Unsafe};
 use crate::reach::{Finding, Outcome};
 
@@ -54,7 +54,10 @@ fn a_model_without_a_horizon_is_also_pictured_against_time() {
         assert!(timed.iter().any(|s| s.time.hi() == peak && s.bounds[0].hi() == 12.0));
     }
     for shape in timed.iter().map(|segment| segment.faces.as_ref().unwrap()) {
-        let set = from_faces(3, shape, &Budget::default()).unwrap();
+        let constraints: Vec<_> = (shape.iter())
+            .map(|face| Constraint::new(3, &Affine::dense(&face.factors, face.constant.clone()), face.sign))
+            .collect();
+        let set = Polyhedron::new(3, &constraints, &Budget::default()).unwrap();
         assert_eq!((faces(&set).len(), shape[0].factors.len()), (shape.len(), 3));
         assert!(!set.contains_point(&[integer(12), integer(2), integer(12)]));
     }
