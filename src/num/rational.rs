@@ -1,6 +1,7 @@
 //! Exact rationals, and the conversions between them and floats.
 
 use super::Interval;
+use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive};
 
 /// An exact fraction of unbounded integers.
@@ -20,6 +21,14 @@ pub fn enclose(value: &Rational) -> Interval {
     if let (true, Some(n)) = (value.is_integer(), value.numer().to_i32()) {
         return Interval::point(n.into());
     }
+    let small = |n: &BigInt| n.to_i64().filter(|n| n.unsigned_abs() < 1 << 53).map(|n| n as f64);
+    if let (Some(numer), Some(denom)) = (small(value.numer()), small(value.denom())) {
+        // One rounding cannot change the sign of quotient * denom - numer, and denom is positive.
+        let quotient = numer / denom;
+        let excess = quotient.mul_add(denom, -numer);
+        let lo = if excess > 0.0 { quotient.next_down() } else { quotient };
+        return Interval::new(lo, if excess < 0.0 { quotient.next_up() } else { quotient });
+    }
     // `to_f64` is only a first guess: exact comparisons settle each end.
     let limit = if value.is_negative() { f64::MIN } else { f64::MAX };
     let guess = value.to_f64().filter(|x| x.is_finite()).unwrap_or(limit);
@@ -36,6 +45,18 @@ pub fn enclose(value: &Rational) -> Interval {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn small_fractions_lie_between_neighbouring_floats() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for _ in 0..2000 {
+            let value =
+                integer(rng.i64(..) >> rng.u32(8..60)) / integer(1 + (rng.i64(0..) >> rng.u32(8..60)));
+            let around = enclose(&value);
+            assert!(exact(around.lo()).unwrap() <= value && value <= exact(around.hi()).unwrap());
+            assert!(around.hi() <= around.lo().next_up());
+        }
+    }
 
     #[test]
     fn enclosures_are_one_float_wide_at_most() {

@@ -7,6 +7,7 @@
 //! and from the Taylor models of Berz and Makino.
 
 mod accuracy;
+mod affine;
 mod algebra;
 mod coarse;
 mod contact;
@@ -19,6 +20,7 @@ mod sweep;
 mod taylor;
 
 pub use accuracy::Accuracy;
+pub use affine::{Affine, Ladder, Stride, Sweep};
 pub use coarse::BoxStep;
 pub use field::{Failure, Field, Rate};
 pub use integrator::{Advance, Integrator};

@@ -83,7 +83,7 @@ impl Set {
     }
 
     /// A form that takes each value of `range`, independently of all else.
-    pub(super) fn fresh_input(&mut self, range: Ball) -> Form {
+    pub(in crate::ode) fn fresh_input(&mut self, range: Ball) -> Form {
         if range.rad <= Accuracy::FLOOR * range.mag() || self.inputs() >= MAX_INPUTS {
             return Form::constant(&self.basis, range);
         }

@@ -184,6 +184,7 @@ impl Flowpipe<'_> {
             )
         };
         let mut motion = Track::new(&set, Motion { steps, earlier: earlier.ranges, ..Motion::default() });
+        let mut glider = self.glider(&set);
         loop {
             if self.must_stop(&set) {
                 return None;
@@ -195,6 +196,7 @@ impl Flowpipe<'_> {
                 self.pause(set, motion.motion);
                 return None;
             }
+            set = self.glide(set, &mut glider, !self.windows.is_empty())?;
             let limit = self.time_left(&set);
             let advance = integrator.advance(
                 set,
@@ -402,7 +404,7 @@ impl Flowpipe<'_> {
     }
 
     /// Takes the jumps of the chosen open windows.
-    fn close_windows(&mut self, chosen: impl Fn((usize, usize)) -> bool) {
+    pub fn close_windows(&mut self, chosen: impl Fn((usize, usize)) -> bool) {
         let keys: Vec<_> = self.windows.keys().copied().filter(|&key| chosen(key)).collect();
         let accuracy = &self.context.request.accuracy;
         for (index, clause) in keys {

@@ -4,6 +4,8 @@
 //! the model's own. The search proceeds in waves, one for each jump, so its result does not depend
 //! on the number of threads.
 
+mod affine;
+mod affine_run;
 mod arrival;
 mod atlas;
 mod closure;

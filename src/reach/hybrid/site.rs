@@ -4,6 +4,7 @@
 //! That alters no run. It lets an urgent equation stop a flow from either side, and it gives a
 //! cycle without jumps a section on which to close.
 
+use super::affine::Plan;
 use super::condition::Condition;
 use super::facts::Gauges;
 use crate::model::{
@@ -14,7 +15,7 @@ use crate::num::Interval;
 use crate::ode::{Field, Map, Rate};
 use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
 use crate::reach::linear::{LinearFlow, LinearJump, Space};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// The most urgent equations along which one location is divided. Any more do not stop time.
 const MAX_DIVIDERS: usize = 4;
@@ -63,6 +64,8 @@ pub struct Site {
     /// The states at the horizon.
     pub last: Vec<Condition>,
     pub gauges: Gauges,
+    /// Present if the flow is affine. Compiled on first use.
+    pub affine: OnceLock<Option<Plan>>,
 }
 
 fn at_most_zero(expr: Expr) -> Atom {
@@ -119,6 +122,7 @@ impl Site {
             dividers: if exact.is_some() { Vec::new() } else { dividers },
             exits: Vec::new(),
             gauges: Gauges::default(),
+            affine: OnceLock::new(),
             exact,
             field,
             key,

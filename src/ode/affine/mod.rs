@@ -1,0 +1,21 @@
+//! Flows `x' = Ax + b + Bw`, at a cost polynomial in the dimension and with steps that stiffness
+//! does not limit.
+//!
+//! A [`Ladder`] encloses `exp(Ah)` for steps that double. A [`Sweep`] moves the generators of the
+//! initial set and the columns of `B` with it, and sums the inputs' effect along fixed directions,
+//! so that no enclosure is ever moved again and nothing wraps (Girard, Le Guernic and Maler,
+//! *Efficient Computation of Reachable Sets of Linear Time-Invariant Systems with Inputs*, 2006).
+//! Rounding errors travel with a bound on `|exp(As)|`, never with the powers of `|exp(Ah)|` alone.
+
+mod export;
+mod ladder;
+mod matrix;
+mod stride;
+mod sweep;
+mod system;
+mod tail;
+
+pub use ladder::Ladder;
+pub use stride::Stride;
+pub use sweep::Sweep;
+pub use system::Affine;
