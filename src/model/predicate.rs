@@ -57,6 +57,12 @@ pub type Clause = Vec<Atom>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TooManyCases;
 
+impl TooManyCases {
+    pub fn check(clauses: usize) -> Result<(), Self> {
+        if clauses > MAX_CLAUSES { Err(Self) } else { Ok(()) }
+    }
+}
+
 impl std::fmt::Display for TooManyCases {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "a condition splits into more than {MAX_CLAUSES} cases, or {MAX_TERMS} terms in all")

@@ -2,7 +2,7 @@
 
 use super::taylor::{Node, Tape};
 use crate::model::{Expr, VarId};
-use crate::num::{Interval, exact};
+use crate::num::{Function, Interval, exact};
 
 /// What is known of one variable's derivative.
 #[derive(Clone, Debug)]
@@ -92,11 +92,52 @@ impl Field {
         Ok(rates.into_iter().zip(&self.drift).map(|(rate, &drift)| rate + drift).collect())
     }
 
+    /// A variable that may run off to infinity in finite time from an unbounded box. None does if
+    /// its rate is bounded in each direction in which the box is open, or grows at most linearly.
+    pub fn may_blow_up(&self, states: &[Interval]) -> Option<VarId> {
+        let escapes = |&var: &VarId| {
+            let side = states[var];
+            let outward = |far: Interval, sign: f64| {
+                let mut states = states.to_vec();
+                states[var] = far;
+                self.rates_on(&states)
+                    .map_or(true, |rates| (rates[var] * Interval::point(sign)).hi() == f64::INFINITY)
+            };
+            !side.is_bounded()
+                && growth(&self.rates[var], states) > 1.0
+                && ((side.hi() == f64::INFINITY
+                    && outward(Interval::new(side.lo().max(1.0), side.hi()), 1.0))
+                    || (side.lo() == f64::NEG_INFINITY
+                        && outward(Interval::new(side.lo(), side.hi().min(-1.0)), -1.0)))
+        };
+        self.reads().iter().copied().find(escapes)
+    }
+
     pub fn is_defined_on(&self, states: &[Interval]) -> bool {
         self.values.over(states).is_ok()
     }
 
     pub(super) fn failure_at(tape: &Tape, node: Node) -> Failure {
         tape.source(node).map_or(Failure::Stall(0), |source| Failure::Domain(source.clone()))
+    }
+}
+
+/// A power of the unbounded variables that `expr` grows no faster than on the box.
+fn growth(expr: &Expr, states: &[Interval]) -> f64 {
+    let of = |part: &Expr| growth(part, states);
+    match expr {
+        _ if expr.over(states).is_ok_and(Interval::is_bounded) => 0.0,
+        Expr::Var(_) => 1.0,
+        Expr::Neg(a) | Expr::Call(Function::Log, a) => of(a),
+        Expr::Div(a, b) if b.over(states).is_ok_and(|divisor| divisor.mig() > 0.0) => of(a),
+        Expr::Call(Function::Sqrt, a) => 0.5 * of(a),
+        Expr::Sum(terms) => terms.iter().map(of).fold(0.0, f64::max),
+        Expr::Mul(a, b) => of(a) + of(b),
+        Expr::Pow(a, b) => b
+            .over(&[])
+            .ok()
+            .filter(|power| power.lo() > 0.0)
+            .map_or(f64::INFINITY, |power| of(a) * power.hi()),
+        _ => f64::INFINITY,
     }
 }

@@ -57,9 +57,19 @@ impl<'a> Integrator<'a> {
         }
     }
 
+    /// Goes on with a flow whose longest step so far was this, so that a stall is still recognised.
+    pub fn after(self, longest: f64) -> Self {
+        Self { longest, trial: if longest > 0.0 { longest } else { self.trial }, ..self }
+    }
+
     /// The latest step. After a failure, its start is the set that failed.
     pub fn step(&self) -> &Step<'a> {
         &self.step
+    }
+
+    /// See [`Step::find_barriers`].
+    pub fn find_barriers(&mut self) {
+        self.step.find_barriers();
     }
 
     /// The largest share of a variable's width that errors account for, in a set from the latest step.
@@ -366,7 +376,7 @@ impl<'a> Integrator<'a> {
 
     /// Between steps: raises the degree if the last step was rough, and now and then tries a cheaper basis.
     fn review(&mut self, set: &mut Set) {
-        if self.longest == 0.0 {
+        if self.step.spans.is_empty() {
             return;
         }
         let (p, q) = self.next_orders;

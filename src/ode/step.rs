@@ -43,6 +43,8 @@ pub struct Step<'a> {
     pub(super) deviation: Deviation,
     rough: Vec<Interval>,
     rates: Vec<Interval>,
+    /// The start's bounds that no trajectory crosses during the step.
+    barriers: Vec<Interval>,
 }
 
 impl<'a> Step<'a> {
@@ -63,6 +65,7 @@ impl<'a> Step<'a> {
             deviation: Deviation::default(),
             rough: Vec::new(),
             rates: Vec::new(),
+            barriers: Vec::new(),
         }
     }
 
@@ -172,9 +175,38 @@ impl<'a> Step<'a> {
         } else {
             self.rates.extend(self.outer.rates(tape));
         }
+        let barrier = |(rate, start): (&Interval, &Interval)| {
+            Interval::new(
+                if rate.lo() >= 0.0 { start.lo() } else { f64::NEG_INFINITY },
+                if rate.hi() <= 0.0 { start.hi() } else { f64::INFINITY },
+            )
+        };
+        self.barriers = self.rates.iter().zip(&self.start.bounds).map(barrier).collect();
         self.length = length_proved;
         self.rough = (0..n).map(|var| self.confine(var, rough[var], 0.0, length_proved)).collect();
         Ok((possible / length, tightest))
+    }
+
+    /// Finds further bounds of the start that hold throughout the step: those on whose face the flow
+    /// points strictly inward. A state on such a face then stays exactly inside, which no enclosure
+    /// with a rounding error could show.
+    pub fn find_barriers(&mut self) {
+        for &var in self.field.reads() {
+            let (start, mut states) = (self.start.bounds[var], self.rough.clone());
+            let mut rate_at = |face: f64| {
+                states[var] = Interval::point(face);
+                self.field.rates_on(&states).map_or(Interval::ENTIRE, |rates| rates[var])
+            };
+            let (mut lo, mut hi) = (self.barriers[var].lo(), self.barriers[var].hi());
+            if lo < start.lo() && rate_at(start.lo()).lo() > 0.0 {
+                lo = start.lo();
+            }
+            if hi > start.hi() && rate_at(start.hi()).hi() < 0.0 {
+                hi = start.hi();
+            }
+            self.barriers[var] = Interval::new(lo, hi);
+            self.rough[var] = self.rough[var].meet(self.barriers[var]).unwrap_or(self.rough[var]);
+        }
     }
 
     /// Contains the Taylor polynomial of each variable at all times up to `length`.
@@ -320,10 +352,7 @@ impl<'a> Step<'a> {
         let by_rate = if rate.width() <= 1e-12 * rate.mag() || !rate.is_bounded() {
             start + rate * Interval::new(from, to)
         } else {
-            Interval::new(
-                if rate.lo() >= 0.0 { start.lo() } else { f64::NEG_INFINITY },
-                if rate.hi() <= 0.0 { start.hi() } else { f64::INFINITY },
-            )
+            self.barriers[var]
         };
         range.meet(by_rate).unwrap_or(by_rate)
     }

@@ -129,6 +129,11 @@ impl Step<'_> {
 }
 
 impl Stretch {
+    /// About how many coefficients it holds.
+    pub fn size(&self) -> usize {
+        self.rows.iter().map(Vec::len).sum::<usize>() * (self.frame.basis.len() + 20)
+    }
+
     /// The error that a variable may take on.
     fn allowance(&self, var: usize, accuracy: &Accuracy) -> f64 {
         let bound = self.frame.bounds[var];

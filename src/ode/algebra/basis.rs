@@ -30,6 +30,17 @@ impl Shape {
         Self { weights: self.weights.iter().map(|&w| w.min(cap)).collect(), cap }
     }
 
+    /// Adds inputs of this weight, or of a greater one if the basis would otherwise grow large.
+    pub fn with_more(&self, inputs: usize, weight: u8) -> Self {
+        let with =
+            |weight| Self { weights: [self.weights.clone(), vec![weight; inputs]].concat(), cap: self.cap };
+        let affordable = (self.pairs() / 2 * 3).max(4000);
+        (weight..self.cap)
+            .map(with)
+            .find(|shape| shape.pairs() <= affordable)
+            .unwrap_or_else(|| with(self.cap))
+    }
+
     /// The number of inputs that are of about full importance.
     pub fn main_inputs(&self) -> usize {
         self.weights.iter().filter(|&&weight| weight < 2 * Self::UNIT).count()

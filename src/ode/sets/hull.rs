@@ -151,20 +151,7 @@ impl Hull {
             }
             (set.rows[var], set.loose[var]) = (row, false);
         }
-        let mut set = set.refreshed()?;
-        for &var in self.vars.iter().filter(|&&var| !self.loose[var]) {
-            let (span, bound) = (set.spans[var], set.bounds[var]);
-            for (sign, limit, excess) in
-                [(1.0, bound.hi(), span.hi() - bound.hi()), (-1.0, bound.lo(), bound.lo() - span.lo())]
-            {
-                if excess > 0.02 * span.width() {
-                    let mut cut = set.rows[var].scaled(Ball::exact(sign));
-                    cut.add_constant(Ball::exact(-sign * limit));
-                    set.add_cut(cut);
-                }
-            }
-        }
-        Some(set.simplified())
+        Some(set.refreshed()?.cut_to_bounds().simplified())
     }
 }
 

@@ -37,8 +37,7 @@ impl Set {
         self.rows.iter_mut().for_each(|row| row.noise.resize(columns, 0.0));
         let axes = frame(&self.rows, widths, 0.1);
         let shares: Vec<_> = axes.iter().map(|axis| axis.coordinates.clone()).collect();
-        let (first, mut shape) = (self.inputs(), self.basis.shape().clone());
-        shape.weights.resize(first + axes.len(), weight);
+        let (first, shape) = (self.inputs(), self.basis.shape().with_more(axes.len(), weight));
         self.rebase(
             &shape,
             &(0..first + axes.len()).map(|input| (input < first).then_some(input)).collect::<Vec<_>>(),

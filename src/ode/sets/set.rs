@@ -87,8 +87,7 @@ impl Set {
         if range.rad <= Accuracy::FLOOR * range.mag() || self.inputs() >= MAX_INPUTS {
             return Form::constant(&self.basis, range);
         }
-        let mut shape = self.basis.shape().clone();
-        shape.weights.push(Shape::UNIT.min(shape.cap));
+        let shape = self.basis.shape().with_more(1, Shape::UNIT);
         let sources: Vec<_> = (0..self.inputs()).map(Some).chain([None]).collect();
         self.rebase(&shape, &sources);
         Form::input(&self.basis, self.inputs() - 1, range)
@@ -226,6 +225,23 @@ impl Set {
             self.bounds[var] = Some(Interval::new(lo, hi)).filter(|_| lo <= hi)?;
         }
         Some(self)
+    }
+
+    /// Records as cuts the bounds that the rows reach well past, since time passing forgets bounds.
+    pub fn cut_to_bounds(mut self) -> Self {
+        for var in 0..self.rows.len() {
+            let (span, bound) = (self.spans[var], self.bounds[var]);
+            for (sign, limit, excess) in
+                [(1.0, bound.hi(), span.hi() - bound.hi()), (-1.0, bound.lo(), bound.lo() - span.lo())]
+            {
+                if !self.loose[var] && excess > 0.02 * span.width() && self.rows[var].spread() > 0.0 {
+                    let mut cut = self.rows[var].without_noise().scaled(Ball::exact(sign));
+                    cut.add_constant(Ball::exact(-sign * limit));
+                    self.add_cut(cut);
+                }
+            }
+        }
+        self
     }
 
     /// Drops the inputs that no longer matter, and makes a constant of each variable whose bounds

@@ -308,7 +308,7 @@ impl<'r, 'a> Run<'r, 'a> {
         let known = leg.facts.meet(&guard.0.region)?;
         let set = self.sweep.cover(&leg.stride, from, to)?;
         for piece in set.intersect(&guard.0.constraints, &context.request.accuracy) {
-            let past = Visit::past_after(self.site, index, &known, &self.pipe.past, &[]);
+            let past = Visit::past_after(self.site, index, &known, &self.pipe.past, false);
             self.pipe.visit.jump(context, self.site, index, piece, past);
         }
         Some(())

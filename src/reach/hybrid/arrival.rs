@@ -22,6 +22,8 @@ pub enum States {
 pub struct Route {
     pub from: Key,
     pub exit: Option<usize>,
+    /// Whether it jumped on arrival and changed nothing, which it cannot go on doing for ever.
+    pub in_passing: bool,
 }
 
 /// How a flow moved before it was paused.
@@ -51,6 +53,8 @@ pub struct Past {
     pub halvings: u32,
     pub continues: bool,
     pub motion: Motion,
+    /// The longest step of the flow that it goes on with.
+    pub longest: f64,
 }
 
 #[derive(Clone)]
@@ -70,7 +74,13 @@ impl Arrival {
 
     /// How often its runs have come this way.
     pub fn laps(&self) -> u32 {
-        self.past.route.as_ref().and_then(|route| self.past.laps.get(route)).copied().unwrap_or(0)
+        self.past
+            .route
+            .as_ref()
+            .filter(|route| !route.in_passing)
+            .and_then(|route| self.past.laps.get(route))
+            .copied()
+            .unwrap_or(0)
     }
 }
 
@@ -109,9 +119,9 @@ impl Visit {
         self.findings.obstacle.get_or_insert(obstacle);
     }
 
-    /// The past of the states that take an exit where `known` holds. `been` is empty unless they take it on arrival.
-    pub fn past_after(site: &Site, index: usize, known: &Region, before: &Past, been: &[Key]) -> Past {
-        let exit = &site.exits[index];
+    /// The past of the states that take an exit where `known` holds.
+    pub fn past_after(site: &Site, index: usize, known: &Region, before: &Past, on_arrival: bool) -> Past {
+        let (exit, been) = (&site.exits[index], if on_arrival { &before.been[..] } else { &[] });
         let mut facts = known.clone();
         facts.bands.retain(|base, _| {
             !base.any(|part| matches!(part, Expr::Var(var) if exit.assigned.contains(var)))
@@ -126,7 +136,11 @@ impl Visit {
             laps: before.laps.clone(),
             ..Past::default()
         };
-        past.take(Route { from: site.key.clone(), exit: Some(index) });
+        past.take(Route {
+            from: site.key.clone(),
+            exit: Some(index),
+            in_passing: on_arrival && exit.assigned.is_empty(),
+        });
         past
     }
 
@@ -225,6 +239,10 @@ impl Visit {
 
 /// Gives a set a fresh start if it has collected too many inputs, or more noise than shape.
 fn tidied(mut set: Set, time: usize, accuracy: &Accuracy) -> Option<Set> {
+    set = set.cut_to_bounds().compacted()?;
+    if set.has_cuts() {
+        set = set.tightened(0.01)?;
+    }
     set.economize(0.05 * accuracy.jump);
     (0..time).for_each(|var| set.track(var));
     if set.inputs() > time + 2 {

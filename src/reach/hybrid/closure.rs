@@ -14,11 +14,11 @@ use crate::num::{Interval, Meter, exact};
 use crate::ode::{Hull, Set};
 use std::collections::BTreeMap;
 
-/// An anchor that has grown this often gives up the bounds of the variables that no flow reads,
-/// then those of all, and then gives up itself.
-const UNREAD_UNBOUNDED: u32 = 3;
-const ALL_UNBOUNDED: u32 = 9;
-const MAX_GROWTHS: u32 = 14;
+/// An anchor that has grown this often gives up the bounds of its clocks,
+/// then those of all variables, and then gives up itself.
+const CLOCKS_UNBOUNDED: u32 = 3;
+const ALL_UNBOUNDED: u32 = 14;
+const MAX_GROWTHS: u32 = 20;
 
 struct Anchor {
     hull: Hull,
@@ -157,37 +157,42 @@ impl Anchors {
         let mut hull = if self.slanted { Hull::fitted(&members) } else { Hull::boxed(&members) };
         let seed = old.map_or_else(|| hull.bounds.clone(), |old| old.seed.clone());
         let paused = route.exit.is_none();
+        let mut inflated = false;
         for var in 0..time {
-            let (now, before) = (hull.bounds[var], old.map_or(hull.bounds[var], |old| old.hull.bounds[var]));
+            let (now, before) = (hull.bounds[var], old.map(|old| old.hull.bounds[var]));
             let is_clock = site.field.is_clock(var);
-            let unbounded = (is_clock && paused)
-                || growths
-                    >= if site.field.reads().contains(&var) && !is_clock {
-                        ALL_UNBOUNDED
-                    } else {
-                        UNREAD_UNBOUNDED
-                    };
-            let spare = if site.field.holds_still(var) { 0.0 } else { 1e-9 * self.scales[var] + 1e-80 };
-            let room = if paused { 0.1 } else { 0.01 } * if now.is_bounded() { now.width() } else { 0.0 };
-            let pushed = |now: f64, before: f64| match now - before {
-                growth if growth > 0.0 && (unbounded || growth > 100.0 * self.scales[var] + 1e-30) => {
-                    f64::INFINITY
-                }
-                growth if growth > 0.0 => {
-                    let pushed = now + growth * 0.5 * f64::from(1 << growths) + room + spare;
-                    // Zero is where many quantities end, so it is tried first.
-                    if now < 0.0 && pushed > 0.0 && !paused { 0.0 } else { pushed }
-                }
-                _ if old.is_none() && spare > 0.0 && now != 0.0 => now + room + spare,
-                _ => now,
+            let widening = Widening {
+                growths,
+                scale: self.scales[var],
+                room: if paused { 0.1 } else { 0.01 } * if now.is_bounded() { now.width() } else { 0.0 }
+                    + 1e-9 * self.scales[var]
+                    + 1e-80,
+                is_still: site.field.holds_still(var),
+                gives_up: (is_clock && paused)
+                    || growths >= if is_clock { CLOCKS_UNBOUNDED } else { ALL_UNBOUNDED },
+                paused,
             };
-            hull.bounds[var] =
-                Interval::new(-pushed(-now.lo(), -before.lo()), pushed(now.hi(), before.hi())).hull(now);
+            let [hi, lo] = [1.0, -1.0].map(|sign| {
+                let top = |range: Interval| if sign > 0.0 { range.hi() } else { -range.lo() };
+                let pushed = widening.push(top(now), before.map(top));
+                // Anchors on a cycle that changes nothing would inflate each other for ever, so a
+                // side stops at any other anchor's. Zero is where many quantities end.
+                let others =
+                    self.sites.values().flat_map(BTreeMap::values).map(|anchor| top(anchor.hull.bounds[var]));
+                let stop = others
+                    .chain((!paused).then_some(0.0))
+                    .filter(|&stop| stop >= top(now))
+                    .fold(pushed, f64::min);
+                inflated |= stop == pushed && pushed > top(now);
+                sign * stop
+            });
+            hull.bounds[var] = Interval::new(lo, hi).hull(now);
         }
+        let growths = growths - u32::from(old.is_some() && !inflated && !self.slanted);
         hull.bounds[time] = Interval::new(hull.bounds[time].lo(), f64::INFINITY);
         hull.loosen(time);
         for extent in &mut hull.extents {
-            *extent = *extent + Interval::symmetric(0.03 * f64::from(1 << growths) * extent.width() + 1e-9);
+            *extent = *extent + Interval::symmetric(0.02 * f64::from(1 + growths) * extent.width() + 1e-9);
         }
         // Only the facts that every lap brings back may restrict the anchor.
         let lasting = route.exit.and_then(|exit| {
@@ -196,8 +201,40 @@ impl Anchors {
         past.facts
             .bands
             .retain(|base, _| lasting.as_ref().is_some_and(|lasting| lasting.bands.contains_key(base)));
-        let past = Past { laps: [(route.clone(), 1)].into(), halvings: 0, continues: false, ..past };
+        let past =
+            Past { longest: 0.0, laps: [(route.clone(), 1)].into(), halvings: 0, continues: false, ..past };
         Some(Anchor { hull, past, seed, growths })
+    }
+}
+
+/// How one variable's side of an anchor moves outward.
+struct Widening {
+    growths: u32,
+    scale: f64,
+    room: f64,
+    is_still: bool,
+    gives_up: bool,
+    paused: bool,
+}
+
+impl Widening {
+    /// The upper side, given the highest state and the side so far.
+    fn push(&self, now: f64, before: Option<f64>) -> f64 {
+        let Some(before) = before else { return if self.is_still { now } else { now + self.room } };
+        let growth = now - before;
+        if now <= before {
+            now
+        } else if self.gives_up || growth > 100.0 * self.scale + 1e-30 {
+            f64::INFINITY
+        } else {
+            // A creeping side is pushed ever further ahead, but after a jump never by much of the whole.
+            let most = if self.paused {
+                f64::INFINITY
+            } else {
+                0.02 * self.scale * 1.3f64.powi(self.growths as i32)
+            };
+            now + (growth * 0.5 * f64::from(1 << self.growths)).min(most) + self.room
+        }
     }
 }
 

@@ -133,6 +133,10 @@ impl Flowpipe<'_> {
                 self.visit.fail(site, &cover, Failure::Domain(edge.root.clone()));
                 break None;
             }
+            if let Some(var) = site.field.may_blow_up(&cover) {
+                self.visit.fail(site, &cover, Failure::Stall(var));
+                break None;
+            }
             self.observe_box(&cover, &mut enabled);
             match step.end {
                 Some(end) => states = end,
@@ -149,7 +153,7 @@ impl Flowpipe<'_> {
                     site,
                     index,
                     piece,
-                    Visit::past_after(site, index, &exit.region, &self.past, &[]),
+                    Visit::past_after(site, index, &exit.region, &self.past, false),
                 );
             }
         }

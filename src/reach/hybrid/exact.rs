@@ -37,7 +37,7 @@ pub fn explore(
             let delayed = leads_back(site, exit, &past.been)
                 .then(|| piece.constrain(std::slice::from_ref(&later), budget)?.project(&all, budget));
             let source = delayed.transpose()?.unwrap_or_else(|| whole.clone());
-            let after = |known| Visit::past_after(site, index, known, past, &[]);
+            let after = |known| Visit::past_after(site, index, known, past, false);
             if let Some(jump) = &exit.exact {
                 for image in jump.post(&source, budget)? {
                     visit.arrive(context, &exit.target, States::Exact(image), after(&exit.instant.region));

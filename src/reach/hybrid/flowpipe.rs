@@ -19,8 +19,8 @@ use std::sync::Arc;
 /// Without a horizon, a flow first pauses after this many steps, and then after twice as many each time.
 const FIRST_PAUSE: u32 = 12;
 
-/// The most steps that one window may span before it jumps.
-const MAX_WINDOW: usize = 512;
+/// The most coefficients that a window may hold before it jumps.
+const MAX_WINDOW: usize = 400_000;
 
 /// Stretches of consecutive steps during which an exit may be enabled.
 struct Window {
@@ -130,13 +130,16 @@ impl Flowpipe<'_> {
                 continue;
             }
             let Some(known) = past.facts.meet(&exit.instant.region) else { continue };
+            if self.is_out_of_time(set) {
+                return;
+            }
             for piece in set.intersect(&exit.instant.constraints, &self.context.request.accuracy) {
                 self.visit.jump(
                     self.context,
                     self.site,
                     index,
                     piece,
-                    Visit::past_after(self.site, index, &known, past, &past.been),
+                    Visit::past_after(self.site, index, &known, past, true),
                 );
             }
         }
@@ -174,7 +177,7 @@ impl Flowpipe<'_> {
             [only] if !self.past.facts.implies(&only.region) => set.cut(&only.constraints)?.compacted()?,
             stay => narrow_any(stay, set.bounds()).map(|_| set)?,
         };
-        let mut integrator = Integrator::new(&site.field, request.accuracy);
+        let mut integrator = Integrator::new(&site.field, request.accuracy).after(self.past.longest);
         let earlier = std::mem::take(&mut self.past.motion);
         let steps = if earlier.steps == 0 {
             FIRST_PAUSE
@@ -204,7 +207,12 @@ impl Flowpipe<'_> {
                 self.past.halvings < request.halvings(),
                 self.windows.is_empty(),
             );
+            if advance == Ok(Advance::Stepped) && !(site.exits.is_empty() && self.context.atlas.has_horizon())
+            {
+                integrator.find_barriers();
+            }
             let step = integrator.step();
+            self.past.longest = self.past.longest.max(step.length());
             set = match advance {
                 Ok(Advance::Stepped) => self.take(step, limit)?,
                 Ok(Advance::TooWide) => self.recover(step.start(), None)?,
@@ -226,24 +234,28 @@ impl Flowpipe<'_> {
         }
     }
 
-    /// Whether the flow ends here: it is out of time or work, or an anchor covers it.
-    pub fn must_stop(&mut self, set: &Set) -> bool {
+    /// Whether something stands in the way of the whole search.
+    fn is_out_of_time(&mut self, set: &Set) -> bool {
         if let Some(reason) = self.context.request.control.stop_reason() {
             self.visit.stop(Obstacle::Stopped(reason.into()));
         } else if self.meter.read() > self.context.work_left {
             self.visit.stop(Obstacle::Work(set.bounds()[self.context.atlas.time()].lo()));
         }
+        self.visit.findings.obstacle.is_some()
+    }
+
+    /// Whether the flow ends here: the search is over, or an anchor covers the set.
+    pub fn must_stop(&mut self, set: &Set) -> bool {
+        let context = self.context;
         let covered = || {
-            self.context
-                .anchors
-                .is_some_and(|anchors| anchors.cover(&self.site.key, set, &self.past.facts, &[]))
+            context.anchors.is_some_and(|anchors| anchors.cover(&self.site.key, set, &self.past.facts, &[]))
         };
-        self.visit.findings.obstacle.is_some() || (self.steps > 0 && covered())
+        (self.steps > 0 && covered()) || self.is_out_of_time(set)
     }
 
     pub fn pause(&mut self, set: Set, motion: Motion) {
         let mut past = Past { motion, been: Vec::new(), continues: true, ..self.past.clone() };
-        past.take(Route { from: self.site.key.clone(), exit: None });
+        past.take(Route { from: self.site.key.clone(), exit: None, in_passing: false });
         self.visit.next.push(Arrival { site: self.site.clone(), states: States::Enclosed(set), past });
     }
 
@@ -335,7 +347,9 @@ impl Flowpipe<'_> {
                         .or_insert_with(|| Window { parts: Vec::new(), facts: facts.clone() });
                     window.facts = window.facts.shared(&facts);
                     window.parts.extend(step.stretches(from, to, &request.accuracy));
-                    if to == residence.end && window.parts.len() < MAX_WINDOW {
+                    if to == residence.end
+                        && window.parts.iter().map(Stretch::size).sum::<usize>() < MAX_WINDOW
+                    {
                         open.push((index, clause));
                     }
                 }
@@ -405,6 +419,9 @@ impl Flowpipe<'_> {
 
     /// Takes the jumps of the chosen open windows.
     pub fn close_windows(&mut self, chosen: impl Fn((usize, usize)) -> bool) {
+        if self.visit.findings.obstacle.is_some() {
+            return;
+        }
         let keys: Vec<_> = self.windows.keys().copied().filter(|&key| chosen(key)).collect();
         let accuracy = &self.context.request.accuracy;
         for (index, clause) in keys {
@@ -412,6 +429,9 @@ impl Flowpipe<'_> {
             let timed = &self.site.exits[index].timed[clause];
             let Some(known) = window.facts.meet(&timed.region) else { continue };
             for set in Stretch::gather(&window.parts, accuracy) {
+                if self.is_out_of_time(&set) {
+                    return;
+                }
                 for piece in set.intersect(&timed.constraints, accuracy) {
                     // On arrival the runs may have been elsewhere too, but that is only known of some of them.
                     self.visit.jump(
@@ -419,7 +439,7 @@ impl Flowpipe<'_> {
                         self.site,
                         index,
                         piece,
-                        Visit::past_after(self.site, index, &known, &self.past, &[]),
+                        Visit::past_after(self.site, index, &known, &self.past, false),
                     );
                 }
             }

@@ -135,21 +135,26 @@ impl<'a> Search<'a> {
             self.wave();
             times.push(self.earliest());
             let work = self.findings.work;
-            if !self.is_running() || work - wasted < due || !self.seems_endless(&times) {
+            if !self.is_running()
+                || work - wasted < due
+                || wasted > 10 * (work - wasted) + 20 * SMALL_WORK
+                || !self.seems_endless(&times)
+            {
                 continue;
             }
             due = 2 * (work - wasted);
-            let (closure, spent) = self.close(attempts, (work - wasted).max(SMALL_WORK) * 4);
+            let (closure, spent) = self.close(attempts, (work - wasted).max(SMALL_WORK) * 10);
             (attempts, wasted) = (attempts + 1, wasted + spent);
             self.findings.work += spent;
             if let Some(closure) = closure {
                 let better =
                     best.as_ref().is_none_or(|best| closure.score < (best.score.0, 0.7 * best.score.1));
                 stale = if better { 0 } else { stale + 1 };
+                let so_far = self.findings.work;
                 enough = enough.min(if closure.score.0 == 0 {
-                    4 * work + SMALL_WORK
+                    (so_far + 5 * SMALL_WORK).min(20 * SMALL_WORK)
                 } else {
-                    32 * work + 10 * SMALL_WORK
+                    4 * so_far + 10 * SMALL_WORK
                 });
                 if best.as_ref().is_none_or(|best| closure.score < best.score) {
                     best = Some(closure);
@@ -222,6 +227,10 @@ impl<'a> Search<'a> {
             trial.anchors = Some(anchors);
             trial.absorb(visit);
             trial.wave();
+            // A closure that loses a proof is only a last resort.
+            if attempt < 3 && trial.findings.touches.len() > self.findings.touches.len() {
+                return (None, trial.findings.work - self.findings.work);
+            }
         }
         let spent = trial.findings.work - self.findings.work;
         let (Some(anchors), Some(closed), None) =
@@ -250,6 +259,10 @@ impl<'a> Search<'a> {
         let mut current = std::mem::take(&mut self.waiting);
         while !current.is_empty() && self.findings.obstacle.is_none() {
             let time = self.atlas.time();
+            if let Some(reason) = self.request.control.stop_reason() {
+                self.findings.obstacle = Some(Obstacle::Stopped(reason.into()));
+                return;
+            }
             if self.findings.work > self.work_limit || current.len() + self.waiting.len() > MAX_WAITING {
                 let earliest =
                     current.iter().map(|arrival| arrival.bounds()[time].lo()).fold(self.earliest(), f64::min);

@@ -76,8 +76,9 @@ fn regions(clauses: &[Clause]) -> Vec<Region> {
     clauses.iter().filter_map(Region::of).collect()
 }
 
-fn meets(left: &[Region], right: &[Region]) -> Vec<Region> {
-    left.iter().flat_map(|a| right.iter().filter_map(|b| a.meet(b))).collect()
+fn meets(left: &[Region], right: &[Region]) -> Result<Vec<Region>, TooManyCases> {
+    TooManyCases::check(left.len() * right.len())?;
+    Ok(left.iter().flat_map(|a| right.iter().filter_map(|b| a.meet(b))).collect())
 }
 
 impl Site {
@@ -112,8 +113,12 @@ impl Site {
         let last = overtime.map(|expr| vec![Atom { expr, sign: Sign::Zero }]);
 
         let mut site = Self {
-            bad: mode.bad.iter().map(|bad| compile(meets(&regions(bad), &invariant))).collect(),
-            last: compile(meets(&regions(last.as_slice()), &invariant)),
+            bad: mode
+                .bad
+                .iter()
+                .map(|bad| meets(&regions(bad), &invariant).map(compile))
+                .collect::<Result<_, _>>()?,
+            last: compile(meets(&regions(last.as_slice()), &invariant)?),
             invariant: compile(invariant),
             walls: stay.iter().cloned().reduce(|a, b| a.shared(&b)).unwrap_or_default(),
             stay: compile(stay),
@@ -130,9 +135,9 @@ impl Site {
         for jump in &mode.jumps {
             let landing = pulled_back(system.invariant(&jump.target)?, &jump.assignments);
             let target = Key { place: jump.target.clone(), sides: Vec::new() };
-            site.add_exits(jump, &meets(&regions(&jump.guard), &regions(&landing)), target, false);
+            site.add_exits(jump, &meets(&regions(&jump.guard), &regions(&landing))?, target, false)?;
         }
-        site.add_crossings();
+        site.add_crossings()?;
         site.gauges = Gauges::new(&site);
         Ok(site)
     }
@@ -145,7 +150,7 @@ impl Site {
     }
 
     /// The jumps to the neighbouring parts of the location, wherever time may pass.
-    fn add_crossings(&mut self) {
+    fn add_crossings(&mut self) -> Result<(), TooManyCases> {
         for (index, side) in self.key.sides.clone().into_iter().enumerate() {
             let mut target = self.key.clone();
             target.sides[index] = -side.clone();
@@ -155,7 +160,7 @@ impl Site {
             {
                 let others: Vec<_> =
                     urgent.region.atoms().iter().flat_map(Atom::negation).map(|atom| vec![atom]).collect();
-                open = meets(&open, &regions(&others));
+                open = meets(&open, &regions(&others))?;
             }
             let jump = Jump {
                 guard: Vec::new(),
@@ -164,11 +169,18 @@ impl Site {
                 assignments: Vec::new(),
                 target: Place::new(),
             };
-            self.add_exits(&jump, &open, target, true);
+            self.add_exits(&jump, &open, target, true)?;
         }
+        Ok(())
     }
 
-    fn add_exits(&mut self, jump: &Jump, guards: &[Region], target: Key, is_crossing: bool) {
+    fn add_exits(
+        &mut self,
+        jump: &Jump,
+        guards: &[Region],
+        target: Key,
+        is_crossing: bool,
+    ) -> Result<(), TooManyCases> {
         let dimension = self.field.dimension();
         let changes: Vec<&Assignment> =
             jump.assignments.iter().filter(|a| a.value != Expr::Var(a.var)).collect();
@@ -176,7 +188,8 @@ impl Site {
         let sets = changes.iter().flat_map(|a| established(a)).collect::<Vec<_>>();
 
         let invariant: Vec<_> = self.invariant.iter().map(|condition| condition.region.clone()).collect();
-        for region in meets(guards, &invariant) {
+        for region in meets(guards, &invariant)? {
+            TooManyCases::check(self.exits.len() * self.stay.len() / 16)?;
             let staying = self.stay.iter().filter_map(|stay| region.meet(&stay.region));
             let mut timed: Vec<Region> =
                 staying.filter_map(|region| approached(region, &self.walls, &self.field)).collect();
@@ -198,6 +211,7 @@ impl Site {
                 exact,
             });
         }
+        Ok(())
     }
 }
 
@@ -233,6 +247,8 @@ fn staying(invariant: &[Clause], urgent: &[Region]) -> Result<(Vec<Clause>, Vec<
     let (mut stay, mut dividers) = (invariant.to_vec(), Vec::new());
     for atoms in urgent.iter().map(Region::atoms) {
         match atoms.iter().find(|atom| atom.sign == Sign::Zero) {
+            // Across a pole or a gap in its domain, an expression changes sign without being zero.
+            Some(atom) if !atom.expr.is_total() => {}
             Some(atom) if dividers.len() < MAX_DIVIDERS && !dividers.contains(&atom.expr) => {
                 dividers.push(atom.expr.clone())
             }

@@ -26,6 +26,7 @@ impl Start {
         for (place, mut clause) in atlas.system.initial()? {
             clause.push(Atom { expr: Expr::Var(atlas.time()), sign: Sign::Zero });
             for invariant in atlas.system.invariant(&place)? {
+                TooManyCases::check(starts.len())?;
                 let region = Region::of(clause.iter().chain(&invariant));
                 starts.extend(region.and_then(|region| {
                     Self::new(place.clone(), region, &vec![Interval::ENTIRE; atlas.time() + 1])

@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Redraws the pictures in this folder: bash plots/make.sh
+set -euo pipefail
+cd "$(dirname "$0")/.."
+cargo build --release
+hybound=target/release/hybound
+
+draw() {
+    "$hybound" analyze "models/$1.hyb" --plot "plots/$1.png" "${@:2}"
+}
+
+draw thermostat --axes time,x
+draw two_tank --axes x1,x2
+draw railroad --axes x,g
+draw bouncing_ball --axes time,height
+draw water_level
+draw fischer
+"$hybound" compare models/two_tank.hyb --steps 5,2,1,0.5 --axes x1,x2 --plot plots/two_tank_steps.png
