@@ -18,6 +18,7 @@ mod sets;
 mod step;
 mod sweep;
 mod taylor;
+mod thin;
 
 pub use accuracy::Accuracy;
 pub use affine::{Affine, Ladder, Stride, Sweep};
@@ -27,3 +28,5 @@ pub use integrator::{Advance, Integrator};
 pub use sets::{Constraint, Hull, Map, Set};
 pub use step::Step;
 pub use sweep::Stretch;
+pub use taylor::Program;
+pub use thin::Probe;

@@ -4,6 +4,7 @@ mod control;
 pub mod hybrid;
 pub mod linear;
 mod outcome;
+pub mod runs;
 
 pub use control::{Control, Progress};
 pub use outcome::*;

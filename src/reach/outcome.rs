@@ -1,7 +1,7 @@
 //! What a search establishes. Boxes and states list the model's variables in order.
 
-use crate::model::{Place, Sign};
-use crate::num::{Interval, Rational};
+use crate::model::{Expr, Place, Sign, VarId};
+use crate::num::{Interval, Rational, enclose};
 
 /// The answer for one property, or for all of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +43,27 @@ pub struct TraceState {
     pub place: Place,
     pub time: Value,
     pub values: Vec<Value>,
+    /// How a flow got here, unless it went in a straight line between exact states.
+    pub course: Option<Course>,
+}
+
+/// What it takes to replay and to draw one flow of a trace.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Course {
+    /// The constant value of each range in a variable's flow, or of its rate if no equation gives that.
+    pub disturbances: Vec<(VarId, Rational)>,
+    /// The rates of those variables with the values written in.
+    pub rates: Vec<(VarId, Expr)>,
+    /// Approximate states along the way. Each ends with its time.
+    pub path: Vec<Vec<f64>>,
+}
+
+/// Some run is proved to have a value of at most `low`, and some run one of at least `high`. Where
+/// all runs agree, `low` is a little above `high`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Attained {
+    pub low: f64,
+    pub high: f64,
 }
 
 /// What is known about one property.
@@ -93,10 +114,38 @@ pub struct Outcome {
     pub locations: Vec<Reached>,
     /// Encloses the states at the horizon, if the search is complete and a run may last that long.
     pub at_horizon: Option<Vec<Interval>>,
+    /// The inner bounds of each variable, over all time and at the horizon. Empty unless they were asked for.
+    pub attained: Vec<Attained>,
+    pub attained_at_horizon: Vec<Attained>,
     /// Cover every reachable state at every instant. Empty unless they were asked for.
     pub segments: Vec<Segment>,
     /// Things that the user should know, such as a step that had to be subdivided.
     pub notes: Vec<String>,
+}
+
+impl Value {
+    pub fn enclosure(&self) -> Interval {
+        match self {
+            Self::Exact(value) => enclose(value),
+            Self::Enclosed(value) => *value,
+        }
+    }
+}
+
+impl Attained {
+    /// Says nothing.
+    pub const NONE: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+
+    /// Takes in a box that is proved to contain a reachable state.
+    pub fn include(all: &mut [Self], states: &[Interval]) {
+        Self::absorb(all, &states.iter().map(|x| Self { low: x.hi(), high: x.lo() }).collect::<Vec<_>>());
+    }
+
+    pub fn absorb(all: &mut [Self], more: &[Self]) {
+        all.iter_mut()
+            .zip(more)
+            .for_each(|(a, b)| *a = Self { low: a.low.min(b.low), high: a.high.max(b.high) });
+    }
 }
 
 impl Finding {

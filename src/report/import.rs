@@ -257,6 +257,7 @@ impl Reader<'_> {
                 place: self.place(&state.location)?,
                 time: Value::Enclosed(interval(state.time)?),
                 values: self.bounds(&state.state)?.into_iter().map(Value::Enclosed).collect(),
+                course: None,
             })
         });
         states.collect()

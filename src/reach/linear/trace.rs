@@ -46,7 +46,13 @@ pub fn trace(
     let states = steps.into_iter().rev().map(|(event, duration, site, state)| {
         time += duration;
         let values = state.into_iter().take(search.graph.space.variables).map(Value::Exact).collect();
-        TraceState { event, place: site.place.clone(), time: Value::Exact(time.clone()), values }
+        TraceState {
+            event,
+            place: site.place.clone(),
+            time: Value::Exact(time.clone()),
+            values,
+            course: None,
+        }
     });
     Ok(Some(states.collect()))
 }
