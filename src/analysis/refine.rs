@@ -244,6 +244,9 @@ impl<'a> Refinement<'a> {
                 .is_some_and(|(now, before)| now <= 1.02 * before);
             child.setbacks = if no_later { piece.setbacks + 1 } else { 0 };
         }
+        if let ([child], false) = (&mut children[..], piece.is_open()) {
+            child.settled = !is_tighter(&child.findings, &piece.findings);
+        }
         let is_worse = |child: &Piece| {
             child.was_cut_short()
                 || (child.is_open() && !piece.is_open())
@@ -261,4 +264,13 @@ fn blur(blur: &[f64], bounds: &[Interval]) -> f64 {
         .zip(bounds)
         .map(|(blur, range)| blur / (range.width() + 1e-7 * range.mag() + floor))
         .fold(0.0, f64::max)
+}
+
+/// Whether some reported width is noticeably less than before.
+fn is_tighter(now: &Findings, before: &Findings) -> bool {
+    let boxes = [(now.bounds(), before.bounds()), (now.at_horizon.clone(), before.at_horizon.clone())];
+    let mut sides = boxes
+        .into_iter()
+        .flat_map(|(now, before)| now.into_iter().flatten().zip(before.into_iter().flatten()));
+    sides.any(|(now, before)| now.width() < 0.98 * before.width() - 1e-7 * before.mag())
 }

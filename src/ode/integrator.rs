@@ -150,6 +150,10 @@ impl<'a> Integrator<'a> {
             return;
         }
         self.leak = 0.0;
+        if set.basis.shape().pairs() > 2 * self.accuracy.pairs || self.truncation * self.accuracy.step > 1e-2
+        {
+            return;
+        }
         let room = 16 + 2 * self.step.field.reads().len();
         if set.inputs() > room {
             if !may_renumber {

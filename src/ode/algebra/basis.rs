@@ -78,8 +78,8 @@ pub struct Basis {
     /// Monomials of weighted degree `w` are `classes[w]..classes[w + 1]`.
     classes: Vec<usize>,
     linear: Vec<usize>,
-    /// 1 where a monomial is never negative, and 0 elsewhere.
-    even: Vec<f64>,
+    /// The least value of each monomial of degree two or more, and 1 for the others.
+    lowest: Vec<f64>,
     /// For each input, the monomials that contain it.
     containing: Vec<Vec<Occurrence>>,
     by_exponent: OnceLock<Vec<Vec<Occurrence>>>,
@@ -92,6 +92,16 @@ pub struct Basis {
 struct Monomial {
     exponents: Vec<u8>,
     degree: usize,
+}
+
+impl Monomial {
+    fn lowest(&self) -> f64 {
+        match self.exponents.iter().map(|&e| u32::from(e)).sum::<u32>() {
+            0 | 1 => 1.0,
+            _ if self.exponents.iter().all(|e| e % 2 == 0) => 0.0,
+            _ => -1.0,
+        }
+    }
 }
 
 /// A monomial that contains a given input.
@@ -164,7 +174,7 @@ impl Basis {
         Self {
             classes: (0..=cap + 1).map(|w| monomials.partition_point(|m| m.degree < w)).collect(),
             linear: containing.iter().map(|list| list[0].monomial as usize).collect(),
-            even: monomials.iter().map(|m| m.exponents.iter().all(|e| e % 2 == 0).into()).collect(),
+            lowest: monomials.iter().map(Monomial::lowest).collect(),
             products: OnceLock::new(),
             by_exponent: OnceLock::new(),
             parents,
@@ -201,8 +211,8 @@ impl Basis {
         &self.linear
     }
 
-    pub(super) fn even(&self) -> &[f64] {
-        &self.even
+    pub(super) fn lowest(&self) -> &[f64] {
+        &self.lowest
     }
 
     /// The monomials that contain `input`, in order. The first is its linear term.

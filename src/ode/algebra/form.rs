@@ -1,6 +1,6 @@
 //! A quantity that depends on the inputs: a polynomial, shared noise and an error of its own.
 
-use super::kernel::{add_scaled, norm, sum_with};
+use super::kernel::{add_scaled, norm, reach, sum_with};
 use super::{Basis, Shape};
 use crate::num::{Ball, EPS, Interval, spend, up};
 
@@ -199,13 +199,10 @@ impl Form {
 
     /// A quick bound on the values: each term is bounded by itself.
     pub fn range(&self, basis: &Basis) -> Interval {
-        let (terms, even) = (&self.terms[1..], &basis.even()[1..]);
-        // An even monomial lies in [0, 1], so its term moves the value one way only. Both
-        // differences are exact, and a NaN stays one.
-        let above = sum_with(terms, even, |c, even| c.abs() - even * (0.5 * (c.abs() - c)));
-        let below = sum_with(terms, even, |c, even| c.abs() - even * (0.5 * (c.abs() + c)));
+        let (below, above) = self.bend(basis);
+        let slopes: f64 = self.slopes(basis).map(f64::abs).sum();
+        let (below, above) = (below + slopes, above + slopes);
         let blur = self.blur();
-        spend(40 + terms.len());
         if above + below + blur == 0.0 {
             return Interval::point(self.centre());
         }
@@ -213,6 +210,12 @@ impl Form {
             (self.centre() - up(below + blur)).next_down(),
             (self.centre() + up(above + blur)).next_up(),
         )
+    }
+
+    /// How far the terms of degree two and more can lower and raise the value, short of rounding.
+    pub(super) fn bend(&self, basis: &Basis) -> (f64, f64) {
+        spend(40 + self.terms.len() / 2);
+        reach(&self.terms, basis.lowest())
     }
 
     /// The polynomial where the monomials have the [`Basis::values`], rounded to nearest.

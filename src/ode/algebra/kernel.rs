@@ -31,6 +31,25 @@ pub fn norm(values: &[f64]) -> f64 {
     sum_with(values, values, |x, _| x.abs())
 }
 
+/// How far below and above zero `Σ terms[i] m_i` can lie, where `m_i` ranges over `[-1, 1]` if
+/// `lowest[i]` is -1, over `[0, 1]` if it is 0, and is left out if it is 1.
+pub fn reach(terms: &[f64], lowest: &[f64]) -> (f64, f64) {
+    let (mut below, mut above) = ([0.0; 4], [0.0; 4]);
+    let mut add = |lane: usize, term: f64, lowest: f64| {
+        // Every operation here is exact, and a NaN stays one.
+        let (positive, negative) = (0.5 * (term.abs() + term), 0.5 * (term.abs() - term));
+        let (counted, odd) = (if lowest < 1.0 { 1.0 } else { 0.0 }, if lowest < 0.0 { 1.0 } else { 0.0 });
+        below[lane] += counted * negative + odd * positive;
+        above[lane] += counted * positive + odd * negative;
+    };
+    let ((fours, rest), (lows, lows_rest)) = (terms.as_chunks::<4>(), lowest.as_chunks::<4>());
+    for (terms, lowest) in fours.iter().zip(lows) {
+        (0..4).for_each(|lane| add(lane, terms[lane], lowest[lane]));
+    }
+    rest.iter().zip(lows_rest).for_each(|(&term, &lowest)| add(0, term, lowest));
+    (below.iter().sum(), above.iter().sum())
+}
+
 /// `out += factor * values`, over the shorter of the two.
 #[inline]
 pub fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {

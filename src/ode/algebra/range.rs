@@ -80,9 +80,8 @@ impl Form {
 /// The half-spaces that the cuts imply.
 fn relax(basis: &Basis, cuts: &[Form]) -> Vec<Row> {
     let relax = |cut: &Form| {
-        let mut rest = cut.clone();
-        let slopes = basis.linear().iter().map(|&term| std::mem::take(&mut rest.terms[term])).collect();
-        Row { slopes, bound: -rest.range(basis).lo() }
+        let bound = Interval::point(up(cut.bend(basis).0 + cut.blur())) - Interval::point(cut.centre());
+        Row { slopes: cut.slopes(basis).collect(), bound: bound.hi() }
     };
     cuts.iter().map(relax).collect()
 }

@@ -64,6 +64,12 @@ impl Constraint {
         Some(self.rate.as_ref()?.over(states).ok()?[0])
     }
 
+    /// Narrows a box around the states at which the expression has a value in `range`. `None` if there are none.
+    pub fn level_set(&self, states: &[Interval], range: Interval) -> Option<Vec<Interval>> {
+        let mut states = states.to_vec();
+        self.value.contract(&mut states, range).then_some(states)
+    }
+
     /// If the expression changes at a constant rate, about how long until it has left its band everywhere.
     pub fn expiry(&self, states: &[Interval]) -> Option<f64> {
         self.rate.as_ref().filter(|rate| rate.reads().is_empty())?;

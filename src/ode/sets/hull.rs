@@ -77,7 +77,7 @@ impl Hull {
                 form.add_scaled(Ball::exact(factor), &row);
                 plain = plain + Interval::point(factor) * (set.bounds[var] - Interval::point(centre));
             }
-            let tolerance = 0.01 * form.spread();
+            let tolerance = 2e-3 * form.spread();
             let [hi, lo] = [1.0, -1.0].map(|sign| {
                 sign * set.highest(&form.scaled(Ball::exact(sign)), tolerance, f64::NEG_INFINITY).upper
             });

@@ -202,7 +202,7 @@ impl Set {
         // Under cuts, each split costs many times more.
         let inputs = self.basis.shape().main_inputs();
         let (tolerance, splits) =
-            if self.cuts.is_empty() { (tolerance, 4 + 4 * inputs) } else { (4.0 * tolerance, 2 + inputs) };
+            if self.cuts.is_empty() { (tolerance, 4 + 4 * inputs) } else { (16.0 * tolerance, 2 + inputs) };
         maximize(&self.basis, form, &self.cuts, tolerance, enough, splits)
     }
 

@@ -241,7 +241,7 @@ impl Visit {
 fn tidied(mut set: Set, time: usize, accuracy: &Accuracy) -> Option<Set> {
     set = set.cut_to_bounds().compacted()?;
     if set.has_cuts() {
-        set = set.tightened(0.01)?;
+        set = set.tightened(2.0 * accuracy.bound)?;
     }
     set.economize(0.05 * accuracy.jump);
     (0..time).for_each(|var| set.track(var));

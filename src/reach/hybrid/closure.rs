@@ -100,7 +100,7 @@ impl Anchors {
             };
             let mut sets = match &arrival.states {
                 States::Enclosed(set) if returns || self.sites.contains_key(key) => {
-                    set.clone().tightened(0.01).into_iter().collect()
+                    set.clone().tightened(2.0 * context.request.accuracy.bound).into_iter().collect()
                 }
                 States::Exact(set) if returns || self.sites.contains_key(key) => {
                     past.facts = region(set);
@@ -233,7 +233,8 @@ impl Widening {
             } else {
                 0.02 * self.scale * 1.3f64.powi(self.growths as i32)
             };
-            now + (growth * 0.5 * f64::from(1 << self.growths)).min(most) + self.room
+            let boost = f64::from(1 << self.growths);
+            now + (growth * 0.5 * boost + self.room * boost.sqrt()).min(most).max(self.room)
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use super::site::Site;
 use crate::model::{Atom, Band, Expr, Limit, Region, Sign};
-use crate::num::Interval;
+use crate::num::{Interval, enclose};
 use crate::ode::{Constraint, Field};
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
@@ -55,7 +55,14 @@ impl Gauges {
                             && least(second.rate(during)?) > 0.0,
                     )
                 };
-                let strict = least(rate) > 0.0 || accelerates() == Some(true);
+                // Nor can a run stay on a surface, or come back to it, if the flow there points away.
+                let repels = || {
+                    let surface = gauge.first.level_set(during, enclose(&limit.value));
+                    surface.is_none_or(|surface| {
+                        gauge.first.rate(&surface).is_some_and(|rate| least(rate) > 0.0)
+                    })
+                };
+                let strict = least(rate) > 0.0 || repels() || accelerates() == Some(true);
                 (strict || least(rate) >= 0.0)
                     .then(|| Limit { value: limit.value.clone(), strict: strict || limit.strict })
             };

@@ -28,7 +28,7 @@ pub fn to_polyhedron(set: &Set, site: &Site, facts: &Region, budget: &Budget) ->
             }
         }
     };
-    let Some(set) = set.clone().tightened(0.01) else { return Ok(Polyhedron::empty(space.variables)) };
+    let Some(set) = set.clone().tightened(1e-3) else { return Ok(Polyhedron::empty(space.variables)) };
     // Bounds near zero would bring hundreds of bits with them.
     let coarse = |x: f64| if x.abs() < 1e-30 { f64::from(x > 0.0) * 2f64.powi(-99) } else { x };
     for (var, range) in set.bounds().iter().enumerate() {

@@ -112,7 +112,7 @@ fn hull(context: &Context, mut crowd: Vec<Arrival>) -> Vec<Arrival> {
             if !context.atlas.has_horizon() {
                 set.loosen(time, set.bounds()[time]);
             }
-            sets.extend(set.tightened(0.02));
+            sets.extend(set.tightened(2.0 * context.request.accuracy.bound));
         }
     }
     if sets.is_empty() {

@@ -57,8 +57,10 @@ impl Recorder<'_> {
                 continue;
             }
             let start = step.start().bounds()[var];
-            let tolerance =
-                (self.request.accuracy.bound * start.width() + 1e-9 * cover[var].mag()).min(f64::MAX);
+            let tolerance = (self.request.accuracy.bound
+                * if step.start().has_cuts() { bounds[var].width() } else { start.width() }
+                + 1e-9 * cover[var].mag())
+            .min(f64::MAX);
             let mut reach = step.extreme(var, sign, (0.0, residence.certain), tolerance, known).max(known);
             if residence.certain < residence.end {
                 let mut rest = step.extreme(var, sign, (residence.certain, residence.end), tolerance, reach);
@@ -119,7 +121,7 @@ impl Recorder<'_> {
                 let mut inside = None;
                 self.sweeps(step, ends[0], ends[1])
                     .into_iter()
-                    .filter_map(|set| set.tightened(0.05))
+                    .filter_map(|set| set.tightened(5e-3))
                     .for_each(|set| include(&mut inside, set.bounds()));
                 let Some(inside) = inside else { continue };
                 states.iter_mut().zip(inside).for_each(|(a, b)| *a = a.meet(b).unwrap_or(*a));
