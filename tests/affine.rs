@@ -151,6 +151,16 @@ fn a_stiff_pair_follows_its_slow_mode() {
 }
 
 #[test]
+fn a_flow_that_dies_away_takes_few_steps() {
+    let settings = Settings::default();
+    analyze_with(
+        "var x, y\nflow x' = -1e7*(x - y), y' = -y\ninit x == 0, y in [1, 2]\nhorizon 100",
+        &settings,
+    );
+    assert!(settings.control.progress().steps < 2000);
+}
+
+#[test]
 fn a_growing_spiral_keeps_its_digits() {
     let report = analyze(
         "var x, y, z\nflow x' = x - 5*y, y' = 5*x + y, z' = -1e6*(z - x)\ninit x == 1, y == 0, z == 1\nhorizon 40",

@@ -272,7 +272,9 @@ impl<'r, 'a> Run<'r, 'a> {
             if let Some(states) = self.narrow(test, &self.sweep.slab(&leg.stride, from, to)) {
                 let findings = &mut self.pipe.visit.findings;
                 include(&mut findings.at_horizon, &states);
-                raise(&mut findings.blur_at_horizon, (0..self.n).map(|var| leg.stride.blur(var, from)));
+                // What is left of a variable that has died away is not worth a second sweep.
+                let blur = |var: usize| (leg.stride.blur(var, from) - 1e-9 * leg.scales[var]).max(0.0);
+                raise(&mut findings.blur_at_horizon, (0..self.n).map(blur));
             }
         }
         if self.glider.jumps {
