@@ -3,8 +3,7 @@
 //!
 //! A [`Ladder`] encloses `exp(Ah)` for steps that double. A [`Sweep`] moves the generators of the
 //! initial set and the columns of `B` with it, and sums the inputs' effect along fixed directions,
-//! so that no enclosure is ever moved again and nothing wraps (Girard, Le Guernic and Maler,
-//! *Efficient Computation of Reachable Sets of Linear Time-Invariant Systems with Inputs*, 2006).
+//! so that no enclosure is ever moved again and nothing wraps, in the style of Le Guernic and Girard.
 //! Rounding errors travel with a bound on `|exp(As)|`, never with the powers of `|exp(Ah)|` alone.
 
 mod export;
