@@ -145,3 +145,22 @@ fn amplified_disturbances() {
         format!("var x\n param p\n flow x' = {rate} + [-{d}, {d}]\n init x in [0, 0.5], p in [0, {a}]\n horizon {horizon}")
     });
 }
+
+/// Affine fields of up to ten variables, some stiff and some driven.
+#[test]
+fn affine_fields() {
+    Family { judged: 1, ..Family::of(10) }.check("affine_fields", |dice| {
+        let (count, input) = (dice.pick(&[2, 3, 6, 10]), dice.pick(&["", " + [-0.1, 0.2]"]));
+        let names: Vec<_> = (0..count).map(|index| format!("x{index}")).collect();
+        let (mut flows, mut starts) = (Vec::new(), Vec::new());
+        for (index, name) in names.iter().enumerate() {
+            let decay = if index == 0 { dice.pick(&[1.0, 200.0]) } else { dice.number(0.0, 1.5) };
+            let [a, b] = [(); 2].map(|()| format!("{}*{}", dice.signed(0.2, 1.5), dice.pick(&names)));
+            let input = if index % 3 == 1 { input } else { "" };
+            flows.push(format!("{name}' = -{decay}*{name} + {a} + {b} + {}{input}", dice.signed(0.0, 1.0)));
+            starts.push(dice.start(name, -1.0, 1.0, 0.2));
+        }
+        let [names, flows, starts] = [names, flows, starts].map(|parts| parts.join(", "));
+        format!("var {names}\n flow {flows}\n init {starts}\n horizon {}", dice.number(0.5, 2.0))
+    });
+}
