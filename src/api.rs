@@ -1,10 +1,10 @@
 //! The library's entry point: a model, and the questions that can be put to it.
 
-use crate::analysis::{Settings, verify};
+use crate::analysis::{Sampling, Settings, simulate, verify};
 use crate::format::limits::FILE_BYTES;
 use crate::format::{self, Checked, Error, JsonModel, Overrides, Source};
 use crate::reach::{Engine, Finding, Outcome};
-use crate::report::{Axes, Comparison, Report};
+use crate::report::{Axes, Comparison, Report, Simulation};
 use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
@@ -12,6 +12,8 @@ use std::time::Instant;
 
 /// The stack of the analysis. Only the part that is used takes memory.
 const STACK_BYTES: usize = 64 << 20;
+
+const MOST_RUNS: usize = 10_000;
 
 /// A hybrid system with its properties, read and checked.
 #[derive(Clone, Debug)]
@@ -100,22 +102,39 @@ impl Model {
         Comparison::new(runs, axes)
     }
 
+    /// Computes sample runs in floating point. They last until the horizon, or without one for a
+    /// time that shows what the model does. The same options give the same runs.
+    pub fn simulate(&self, sampling: &Sampling) -> Result<Simulation, Error> {
+        if !(1..=MOST_RUNS).contains(&sampling.runs) {
+            return Err(Error::new(format!(
+                "the number of runs must be from 1 to {MOST_RUNS}, not {}",
+                sampling.runs
+            )));
+        }
+        let (span, runs) =
+            isolated("simulation", || simulate(&self.checked.system, sampling)).map_err(Error::new)?;
+        Ok(Simulation::new(self.checked.clone(), span, runs))
+    }
+
     fn run(&self, settings: &Settings) -> Outcome {
         let system = &self.checked.system;
-        let finished = std::thread::scope(|scope| {
-            let builder = std::thread::Builder::new().name("analysis".into()).stack_size(STACK_BYTES);
-            let thread = builder.spawn_scoped(scope, || verify(system, settings));
-            let thread = thread.map_err(|error| format!("the analysis could not start: {error}"))?;
-            thread
-                .join()
-                .map_err(|_| "the analysis failed with an internal error, which is a bug".to_string())
-        });
+        let finished = isolated("analysis", || verify(system, settings));
         finished.unwrap_or_else(|reason| Outcome {
             findings: vec![Finding::Unknown(reason.clone()); system.network().properties.len()],
             incomplete: Some(reason),
             ..Outcome::default()
         })
     }
+}
+
+/// Does the work on a thread with a deep stack, and turns a panic into a message.
+fn isolated<T: Send>(what: &str, work: impl FnOnce() -> T + Send) -> Result<T, String> {
+    std::thread::scope(|scope| {
+        let thread =
+            std::thread::Builder::new().name(what.into()).stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        let thread = thread.map_err(|error| format!("the {what} could not start: {error}"))?;
+        thread.join().map_err(|_| format!("the {what} failed with an internal error, which is a bug"))
+    })
 }
 
 fn positive(what: &str, value: Option<f64>) -> Result<(), Error> {

@@ -32,9 +32,9 @@ mod polyhedra;
 mod reach;
 mod report;
 
-pub use analysis::Settings;
+pub use analysis::{Sampling, Settings};
 pub use api::Model;
 pub use format::{Error, Overrides};
 pub use num::Interval;
 pub use reach::{Control, Progress, Verdict};
-pub use report::{Axes, Comparison, Format, OutputFile, PropertyResult, Report, Run};
+pub use report::{Axes, Comparison, Format, OutputFile, PropertyResult, Report, Run, Simulation};

@@ -1,5 +1,6 @@
 //! The commands and their options.
 
+use clap::builder::RangedI64ValueParser;
 use clap::{Args, Parser};
 use hybound::{Axes, Format, OutputFile, Overrides, Settings};
 use std::path::PathBuf;
@@ -23,12 +24,16 @@ pub enum Command {
     Compare(Compare),
     /// Draw an export without analysing again
     Plot(Plot),
+    /// Compute sample runs, to get a feel for a model; not a proof
+    Simulate(Simulate),
 }
 
 #[derive(Args)]
 pub struct Analyze {
     #[command(flatten)]
     pub common: Common,
+    #[command(flatten)]
+    pub limits: Limits,
     /// The time grid of the reported rectangles [default: adaptive]
     #[arg(long, value_name = "H", value_parser = positive, allow_negative_numbers = true)]
     pub step: Option<f64>,
@@ -38,12 +43,32 @@ pub struct Analyze {
     /// Save the result with its segments, as .json or .csv
     #[arg(long, value_name = "FILE", value_parser = export)]
     pub export: Option<Destination>,
+    /// Draw N simulated runs over the reach set
+    #[arg(long, value_name = "N", value_parser = runs(), requires = "plot")]
+    pub runs: Option<u16>,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    #[command(flatten)]
+    pub common: Common,
+    /// The number of runs
+    #[arg(long, value_name = "N", value_parser = runs(), default_value_t = 20)]
+    pub runs: u16,
+    /// Another seed gives other runs
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Save the states of the runs, as .csv or .json
+    #[arg(long, value_name = "FILE", value_parser = export)]
+    pub export: Option<Destination>,
 }
 
 #[derive(Args)]
 pub struct Compare {
     #[command(flatten)]
     pub common: Common,
+    #[command(flatten)]
+    pub limits: Limits,
     /// The steps to compare, such as 5,2,1,0.5
     #[arg(long, value_name = "H,...", value_parser = positive, value_delimiter = ',', required = true)]
     #[arg(allow_negative_numbers = true)]
@@ -69,24 +94,28 @@ pub struct Common {
     /// Give a `const` another value, or fix a `param`; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = binding)]
     set: Vec<(String, String)>,
-    /// Analyse up to time T in place of the model's horizon; `inf` for all time
+    /// Go up to time T in place of the model's horizon; `inf` removes it
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     horizon: Option<String>,
+    /// Print one JSON object in place of the text
+    #[arg(long)]
+    pub json: bool,
+    /// Draw the result, as .svg or .png
+    #[arg(long, value_name = "FILE", value_parser = picture)]
+    pub plot: Option<Destination>,
+    /// The horizontal and the vertical axis: variables, or `time`
+    #[arg(long, value_name = "X,Y", value_parser = axes)]
+    pub axes: Option<Axes>,
+}
+
+#[derive(Args)]
+pub struct Limits {
     /// Stop an analysis after S seconds and report what is established
     #[arg(long, value_name = "S", value_parser = seconds, allow_negative_numbers = true)]
     timeout: Option<Duration>,
     /// The number of threads; the result does not depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Print one JSON object in place of the text
-    #[arg(long)]
-    pub json: bool,
-    /// Draw the reach set, as .svg or .png
-    #[arg(long, value_name = "FILE", value_parser = picture)]
-    pub plot: Option<Destination>,
-    /// The horizontal and the vertical axis: variables, or `time`
-    #[arg(long, value_name = "X,Y", value_parser = axes)]
-    pub axes: Option<Axes>,
 }
 
 #[derive(Clone)]
@@ -100,13 +129,19 @@ impl Common {
         let overrides = self.set.iter().fold(Overrides::default(), |all, (name, value)| all.set(name, value));
         self.horizon.iter().fold(overrides, |all, horizon| all.horizon(horizon.trim()))
     }
+}
 
+impl Limits {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
         settings.timeout = self.timeout;
         settings.threads = self.threads.map(usize::from);
         settings
     }
+}
+
+fn runs() -> RangedI64ValueParser<u16> {
+    clap::value_parser!(u16).range(1..=10_000)
 }
 
 /// A decimal or a fraction.

@@ -3,14 +3,14 @@
 mod arguments;
 mod watch;
 
-use arguments::{Analyze, Command, Common, Compare, Destination, Plot};
+use arguments::{Analyze, Command, Common, Compare, Destination, Plot, Simulate};
 use clap::Parser;
-use hybound::{Model, Report, Verdict};
+use hybound::{Model, Report, Sampling, Verdict};
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
-use watch::watched;
+use watch::{catch_interrupt, watched};
 
 /// The exit codes, in the order in which they win when several runs are summed up.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +28,7 @@ pub fn run() -> ExitCode {
         Command::Analyze(arguments) => analyze(arguments),
         Command::Compare(arguments) => compare(arguments),
         Command::Plot(arguments) => plot(arguments),
+        Command::Simulate(arguments) => simulate(arguments),
     };
     ExitCode::from(match status {
         Ok(Status::Proved) => 0,
@@ -40,27 +41,27 @@ pub fn run() -> ExitCode {
     })
 }
 
-fn analyze(Analyze { common, step, tolerance, export }: Analyze) -> Result<Status, Failure> {
-    let files: Vec<_> = export.iter().chain(&common.plot).collect();
-    files.iter().try_for_each(|file| spare(&common.model, file))?;
-    let model = load(&common)?;
-    if common.plot.is_some() || common.axes.is_some() {
-        model.check_axes(common.axes.as_ref())?;
-    }
-    let mut settings = common.settings();
+fn analyze(Analyze { common, limits, step, tolerance, export, runs }: Analyze) -> Result<Status, Failure> {
+    let (model, files) = prepare(&common, export.as_ref())?;
+    let mut settings = limits.settings();
     (settings.step, settings.tolerance, settings.segments) = (step, tolerance, !files.is_empty());
-    let report = watched(&settings.control, || model.analyze(&settings))?;
+    let mut report = watched(&settings.control, || model.analyze(&settings))?;
     report.warnings().for_each(warn);
     print(|out| if common.json { report.write_json(out) } else { write!(out, "{report}") })?;
+    if let Some(runs) = runs {
+        let mut sampling = Sampling::default();
+        (sampling.runs, sampling.control) = (runs.into(), settings.control.clone());
+        report.overlay(&model.simulate(&sampling)?)?;
+    }
     for destination in files {
         report.save(destination.file.clone(), common.axes.as_ref())?;
     }
     Ok(status(&report))
 }
 
-fn compare(Compare { common, steps }: Compare) -> Result<Status, Failure> {
+fn compare(Compare { common, limits, steps }: Compare) -> Result<Status, Failure> {
     common.plot.iter().try_for_each(|file| spare(&common.model, file))?;
-    let (model, settings) = (load(&common)?, common.settings());
+    let (model, settings) = (load(&common)?, limits.settings());
     let comparison = watched(&settings.control, || model.compare(&steps, common.axes.as_ref(), &settings))?;
     comparison.runs().iter().take(1).flat_map(|run| run.report().warnings()).for_each(warn);
     print(|out| if common.json { comparison.write_json(out) } else { write!(out, "{comparison}") })?;
@@ -75,6 +76,36 @@ fn plot(Plot { result, axes, output }: Plot) -> Result<Status, Failure> {
     spare(&result, &output)?;
     Report::load(result)?.save(output.file, axes.as_ref())?;
     Ok(Status::Proved)
+}
+
+fn simulate(Simulate { common, runs, seed, export }: Simulate) -> Result<Status, Failure> {
+    let (model, files) = prepare(&common, export.as_ref())?;
+    let mut sampling = Sampling::default();
+    (sampling.runs, sampling.seed) = (runs.into(), seed);
+    catch_interrupt(&sampling.control);
+    let simulation = model.simulate(&sampling)?;
+    print(|out| if common.json { simulation.write_json(out) } else { write!(out, "{simulation}") })?;
+    if simulation.runs() == 0 {
+        return Ok(Status::Unknown);
+    }
+    for destination in files {
+        simulation.save(destination.file.clone(), common.axes.as_ref())?;
+    }
+    Ok(Status::Proved)
+}
+
+/// Reads the model, and checks the files to write and the axes.
+fn prepare<'a>(
+    common: &'a Common,
+    export: Option<&'a Destination>,
+) -> Result<(Model, Vec<&'a Destination>), Failure> {
+    let files: Vec<_> = export.into_iter().chain(&common.plot).collect();
+    files.iter().try_for_each(|file| spare(&common.model, file))?;
+    let model = load(common)?;
+    if common.plot.is_some() || common.axes.is_some() {
+        model.check_axes(common.axes.as_ref())?;
+    }
+    Ok((model, files))
 }
 
 fn load(common: &Common) -> Result<Model, Failure> {

@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 const QUIET: Duration = Duration::from_millis(400);
 const REFRESH: Duration = Duration::from_millis(100);
 
-/// Runs `work`. The first Ctrl-C interrupts it through `control`, and a second ends the process.
-pub fn watched<T>(control: &Control, work: impl FnOnce() -> T) -> T {
+/// The first Ctrl-C interrupts through `control`, and a second ends the process.
+pub fn catch_interrupt(control: &Control) {
     let (handle, mut first) = (control.clone(), None);
     // If no handler can be set, Ctrl-C ends the process as usual.
     let _ = ctrlc::set_handler(move || {
@@ -21,6 +21,11 @@ pub fn watched<T>(control: &Control, work: impl FnOnce() -> T) -> T {
         }
         handle.interrupt();
     });
+}
+
+/// Runs `work`, which Ctrl-C may interrupt, and shows its progress.
+pub fn watched<T>(control: &Control, work: impl FnOnce() -> T) -> T {
+    catch_interrupt(control);
     if !std::io::stderr().is_terminal() {
         return work();
     }

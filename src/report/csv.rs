@@ -1,4 +1,4 @@
-//! The segments as CSV, one row each.
+//! CSV, with one row for each segment or for each simulated state.
 
 use super::Report;
 use crate::num::decimal;
@@ -17,6 +17,21 @@ pub fn write(report: &Report, out: impl Write) -> io::Result<()> {
             ends.extend([lo.unwrap_or(f64::NEG_INFINITY), hi.unwrap_or(f64::INFINITY)]);
         }
         out.serialize((&locations[segment.location], &ends))?;
+    }
+    out.flush()
+}
+
+pub fn write_runs(report: &Report, out: impl Write) -> io::Result<()> {
+    let mut out = csv::Writer::from_writer(out);
+    let header = ["run", "location", "time"].into_iter().chain(report.variables.iter().map(String::as_str));
+    out.write_record(header.map(inert))?;
+    for (run, leg) in
+        report.runs.iter().zip(1..).flat_map(|(run, number)| run.legs.iter().map(move |leg| (number, leg)))
+    {
+        let location = inert(&report.place_name(&leg.place));
+        for (time, values) in leg.states.iter().filter_map(|state| state.split_last()) {
+            out.serialize((run, &location, time, values))?;
+        }
     }
     out.flush()
 }

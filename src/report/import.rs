@@ -6,7 +6,7 @@ use crate::format::serial::{Members, check_version, from_json};
 use crate::format::{self, Diagnostic, Error, Overrides, Source, quoted};
 use crate::model::{Network, Place};
 use crate::num::{Interval, Rational};
-use crate::reach::{self, Engine, Event, Finding, Outcome, Reached, TraceState, Value};
+use crate::reach::{self, Attained, Course, Engine, Event, Finding, Outcome, Reached, TraceState, Value};
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -30,6 +30,8 @@ struct Export<'a> {
     bounds: Option<Bounds<'a>>,
     #[serde(rename = "final")]
     at_horizon: Option<Bounds<'a>>,
+    attained: Option<Bounds<'a>>,
+    attained_final: Option<Bounds<'a>>,
     properties: Option<Vec<Property<'a>>>,
     locations: Option<Vec<Location<'a>>>,
     notes: Option<Vec<String>>,
@@ -55,6 +57,14 @@ struct State<'a> {
     time: Ends,
     #[serde(borrow)]
     state: Bounds<'a>,
+    path: Option<Columns<'a>>,
+}
+
+#[derive(Deserialize)]
+struct Columns<'a> {
+    time: Vec<f64>,
+    #[serde(borrow)]
+    state: Members<Name<'a>, Vec<f64>>,
 }
 
 #[derive(Deserialize)]
@@ -117,6 +127,8 @@ fn report(export: Export) -> Result<Report, Diagnostic> {
     let mut outcome = Outcome {
         incomplete: (export.complete == Some(false)).then_some(reason),
         at_horizon: export.at_horizon.map(|bounds| reader.bounds(&bounds)).transpose()?,
+        attained: reader.attained(export.attained)?,
+        attained_at_horizon: reader.attained(export.attained_final)?,
         notes: export.notes.unwrap_or_default(),
         ..Outcome::default()
     };
@@ -170,6 +182,7 @@ fn report(export: Export) -> Result<Report, Diagnostic> {
         locations,
         properties,
         warnings: Vec::new(),
+        runs: Default::default(),
         model: model.map(Into::into),
     })
 }
@@ -208,6 +221,30 @@ impl Reader<'_> {
             bounds[self.variable(name)?] = interval(*ends)?;
         }
         Ok(bounds)
+    }
+
+    fn attained(&self, named: Option<Bounds>) -> Result<Vec<Attained>, Diagnostic> {
+        let Some(named) = named else { return Ok(Vec::new()) };
+        let mut attained = vec![Attained::NONE; self.index.len()];
+        for (name, [low, high]) in &named.0 {
+            attained[self.variable(name)?] = Attained {
+                low: low.unwrap_or(Attained::NONE.low),
+                high: high.unwrap_or(Attained::NONE.high),
+            };
+        }
+        Ok(attained)
+    }
+
+    fn course(&self, Columns { time, state }: Columns) -> Result<Course, Diagnostic> {
+        if state.0.len() != self.index.len() || state.0.iter().any(|(_, column)| column.len() != time.len()) {
+            return Err(Diagnostic::new("a path needs a value of each variable at each time"));
+        }
+        let mut path: Vec<_> = time.into_iter().map(|time| vec![time; self.index.len() + 1]).collect();
+        for (name, column) in &state.0 {
+            let var = self.variable(name)?;
+            path.iter_mut().zip(column).for_each(|(state, &x)| state[var] = x);
+        }
+        Ok(Course { path, ..Course::default() })
     }
 
     fn place(&self, name: &str) -> Result<Place, Diagnostic> {
@@ -257,7 +294,7 @@ impl Reader<'_> {
                 place: self.place(&state.location)?,
                 time: Value::Enclosed(interval(state.time)?),
                 values: self.bounds(&state.state)?.into_iter().map(Value::Enclosed).collect(),
-                course: None,
+                course: state.path.map(|path| self.course(path)).transpose()?,
             })
         });
         states.collect()

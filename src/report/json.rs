@@ -1,11 +1,11 @@
 //! The JSON form of a result. Segments are written one at a time, never gathered in a tree.
 
 use super::{Report, engine_name, verdict_name};
-use crate::format::JsonModel;
 use crate::format::serial::Members;
+use crate::format::{JsonModel, Printer};
 use crate::model::Sign;
-use crate::num::{Interval, Rational, decimal, enclose};
-use crate::reach::{self, Event, Finding, TraceState, Value};
+use crate::num::{Interval, Rational, decimal};
+use crate::reach::{self, Attained, Event, Finding, TraceState, Value};
 use num_traits::Zero;
 use serde::{Serialize, Serializer};
 use std::io::{self, Write};
@@ -33,6 +33,10 @@ pub struct Summary<'a> {
     bounds: Members<&'a str, Ends>,
     #[serde(rename = "final", skip_serializing_if = "Option::is_none")]
     at_horizon: Option<Members<&'a str, Ends>>,
+    #[serde(skip_serializing_if = "Members::is_empty")]
+    attained: Members<&'a str, Ends>,
+    #[serde(skip_serializing_if = "Members::is_empty")]
+    attained_final: Members<&'a str, Ends>,
     properties: Vec<Property<'a>>,
     locations: Vec<Location<'a>>,
     notes: &'a [String],
@@ -64,6 +68,27 @@ struct State<'a> {
     exact_time: Option<String>,
     #[serde(skip_serializing_if = "Members::is_empty")]
     exact_state: Members<&'a str, String>,
+    #[serde(skip_serializing_if = "Members::is_empty")]
+    disturbances: Members<&'a str, Vec<String>>,
+    #[serde(skip_serializing_if = "Members::is_empty")]
+    rates: Members<&'a str, String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path: Option<Path<'a>>,
+}
+
+/// Approximate states, as one column for time and one for each variable.
+#[derive(Serialize)]
+pub struct Path<'a> {
+    time: Column<'a>,
+    state: Members<&'a str, Column<'a>>,
+}
+
+struct Column<'a>(&'a [Vec<f64>], usize);
+
+impl Serialize for Column<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.iter().map(|state| state[self.1]))
+    }
 }
 
 #[derive(Serialize)]
@@ -96,13 +121,6 @@ struct Face<'a> {
     relation: &'static str,
 }
 
-pub fn enclosure(value: &Value) -> Interval {
-    match value {
-        Value::Exact(value) => enclose(value),
-        Value::Enclosed(value) => *value,
-    }
-}
-
 impl Report {
     fn names(&self) -> impl Iterator<Item = &str> {
         self.variables.iter().map(String::as_str)
@@ -112,7 +130,28 @@ impl Report {
         self.names().zip(bounds.iter().map(|x| decimal::widened(*x))).collect()
     }
 
-    fn state<'a>(&'a self, state: &'a TraceState) -> State<'a> {
+    /// Inner bounds are rounded inward, which is outward for the bounds on each extreme.
+    fn attained(&self, attained: &[Attained]) -> Members<&str, Ends> {
+        let end = |x: f64, side: usize| decimal::widened(Interval::point(x))[side];
+        self.names().zip(attained.iter().map(|x| [end(x.low, 1), end(x.high, 0)])).collect()
+    }
+
+    pub(super) fn path<'a>(&'a self, states: &'a [Vec<f64>]) -> Path<'a> {
+        let state = self.names().enumerate().map(|(var, name)| (name, Column(states, var))).collect();
+        Path { time: Column(states, self.variables.len()), state }
+    }
+
+    fn state<'a>(&'a self, state: &'a TraceState, export: bool) -> State<'a> {
+        let course = state.course.as_ref();
+        let chosen = |var: usize| {
+            let values =
+                course.into_iter().flat_map(|course| &course.disturbances).filter(|(owner, _)| *owner == var);
+            Some(values.map(|(_, value)| value.to_string()).collect::<Vec<_>>())
+                .filter(|values| !values.is_empty())
+        };
+        let rate = |(var, rate): &(usize, _)| {
+            Some((self.variables[*var].as_str(), Printer::new(self.network()?).expr(rate)))
+        };
         let exact =
             |value: &Value| if let Value::Exact(value) = value { Some(value.to_string()) } else { None };
         let (event, label) = match &state.event {
@@ -124,14 +163,21 @@ impl Report {
             event,
             label,
             location: self.place_name(&state.place),
-            time: decimal::widened(enclosure(&state.time)),
-            state: self.named(&state.values.iter().map(enclosure).collect::<Vec<_>>()),
+            time: decimal::widened(state.time.enclosure()),
+            state: self.named(&state.values.iter().map(Value::enclosure).collect::<Vec<_>>()),
             exact_time: exact(&state.time),
             exact_state: self
                 .names()
                 .zip(&state.values)
                 .filter_map(|(name, x)| Some((name, exact(x)?)))
                 .collect(),
+            disturbances: self
+                .names()
+                .enumerate()
+                .filter_map(|(var, name)| Some((name, chosen(var)?)))
+                .collect(),
+            rates: course.into_iter().flat_map(|course| &course.rates).filter_map(rate).collect(),
+            path: course.filter(|_| export).map(|course| self.path(&course.path)),
         }
     }
 
@@ -157,7 +203,9 @@ impl<'a> Summary<'a> {
             verdict: verdict_name(property.verdict()),
             reason: property.reason(),
             trace: match property.finding {
-                Finding::Unsafe(trace) => Some(trace.iter().map(|state| report.state(state)).collect()),
+                Finding::Unsafe(trace) => {
+                    Some(trace.iter().map(|state| report.state(state, export)).collect())
+                }
                 _ => None,
             },
         });
@@ -171,6 +219,8 @@ impl<'a> Summary<'a> {
             reason: report.reason(),
             bounds: report.named(&report.outcome.bounds().unwrap_or_default()),
             at_horizon: report.at_horizon().map(|bounds| report.named(bounds)),
+            attained: report.attained(&report.outcome.attained),
+            attained_final: report.attained(&report.outcome.attained_at_horizon),
             properties: properties.collect(),
             locations: locations.collect(),
             notes: &report.outcome.notes,

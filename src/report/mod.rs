@@ -7,16 +7,21 @@ mod import;
 mod json;
 mod output;
 mod plot;
+mod simulation;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 
 pub use axes::Axes;
 pub use comparison::{Comparison, Run};
 pub use output::{Format, OutputFile};
+pub use simulation::Simulation;
 
 use crate::format::Error;
 use crate::model::{Network, System};
 use crate::num::Interval;
+use crate::reach::runs::Sample;
 use crate::reach::{Finding, Outcome, Verdict};
 use std::io::{self, Write};
 use std::path::Path;
@@ -34,6 +39,8 @@ pub struct Report {
     warnings: Vec<String>,
     /// Missing from an export that another program wrote or trimmed.
     model: Option<Arc<crate::format::Checked>>,
+    /// Simulated runs, for a plot.
+    runs: Arc<[Sample]>,
 }
 
 /// The result for one property.
@@ -69,6 +76,7 @@ impl Report {
             model: Some(model),
             outcome,
             warnings,
+            runs: Arc::default(),
         }
     }
 
@@ -120,6 +128,15 @@ impl Report {
         json::write(&json::Summary::new(self, false), writer)
     }
 
+    /// Has plots draw the simulated runs over the reach set. It fails if they are of another model.
+    pub fn overlay(&mut self, simulation: &Simulation) -> Result<(), Error> {
+        if self.network() != simulation.report.network() {
+            return Err(Error::new("the simulation is of another model"));
+        }
+        self.runs = simulation.report.runs.clone();
+        Ok(())
+    }
+
     /// Writes an export or a plot, as the file's format says. Both need an analysis that kept its
     /// [segments](crate::Settings::segments). Without `axes` a plot chooses its own.
     pub fn save(&self, file: OutputFile, axes: Option<&Axes>) -> Result<(), Error> {
@@ -143,6 +160,11 @@ impl Report {
 
     fn at_horizon(&self) -> Option<&[Interval]> {
         self.outcome.at_horizon.as_deref().filter(|_| self.is_complete())
+    }
+
+    /// Whether it has runs and no analysis.
+    fn is_simulation(&self) -> bool {
+        !self.runs.is_empty() && self.outcome.segments.is_empty() && self.is_complete()
     }
 
     fn system(&self) -> Option<&System> {

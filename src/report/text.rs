@@ -1,16 +1,15 @@
 //! A result for a person: the verdict first, then as much of the detail as fits a screen.
 
-use super::json::enclosure;
 use super::table::{Table, paragraph};
 use super::{PropertyResult, Report, engine_name, verdict_name};
 use crate::model::Expr;
 use crate::num::{Interval, decimal};
-use crate::reach::{Event, Finding, TraceState, Value, Verdict};
+use crate::reach::{Attained, Event, Finding, TraceState, Value, Verdict};
 use std::fmt::{self, Display, Formatter};
 
-const PROPERTIES: usize = 8;
+pub const PROPERTIES: usize = 8;
 const REASONS: usize = 3;
-const VARIABLES: usize = 12;
+pub const VARIABLES: usize = 12;
 const LOCATIONS: usize = 8;
 const TRACE_STATES: usize = 12;
 const NOTES: usize = 4;
@@ -23,6 +22,12 @@ pub fn range(x: Interval, digits: u32) -> String {
     format!("[{lo}, {hi}]")
 }
 
+/// Seven digits of a value that bounds nothing.
+pub fn nearest(x: f64) -> String {
+    let x = format!("{x:.6e}").parse().unwrap_or(x) + 0.0;
+    if x == 0.0 || (1e-4..1e9).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
+}
+
 /// An exact value if it is short. Otherwise the common digits of an enclosure, marked with `~`, or its ends.
 fn value(value: &Value) -> String {
     if let Value::Exact(exact) = value
@@ -31,19 +36,18 @@ fn value(value: &Value) -> String {
     {
         return text;
     }
-    let x = enclosure(value);
+    let x = value.enclosure();
     let [lo, hi] = decimal::outward(x, 7);
     if lo == hi {
         lo
     } else if x.width() < 1e-7 * x.mag() {
-        let nearest: f64 = format!("{:.6e}", x.mid()).parse().unwrap_or(x.mid());
-        format!("~{nearest:?}")
+        format!("~{}", nearest(x.mid()))
     } else {
         range(x, 5)
     }
 }
 
-fn rest(f: &mut Formatter<'_>, count: usize, shown: usize) -> fmt::Result {
+pub fn rest(f: &mut Formatter<'_>, count: usize, shown: usize) -> fmt::Result {
     if count > shown { writeln!(f, "... and {} more (--json lists all)", count - shown) } else { Ok(()) }
 }
 
@@ -68,9 +72,10 @@ impl Display for Report {
         });
         if let Some((name, trace)) = trace {
             writeln!(f, "\nA run that violates {name}:")?;
-            self.trace(trace).fmt(f)?;
+            self.trace(trace, value).fmt(f)?;
         }
         self.variable_table(f)?;
+        self.extreme_table(f)?;
         self.location_table(f, if trace.is_some() { LOCATIONS / 2 } else { LOCATIONS })?;
         if !self.outcome.notes.is_empty() {
             writeln!(f)?;
@@ -132,10 +137,19 @@ impl Report {
         reasons.iter().try_for_each(|(subject, reason)| paragraph(f, &format!("{subject}:"), reason))
     }
 
-    fn trace(&self, trace: &[TraceState]) -> Table {
-        let heading =
-            ["time", "event", "location"].into_iter().chain(self.variables.iter().map(String::as_str));
-        let mut rows = vec![heading.take(3 + VARIABLES).map(String::from).collect()];
+    /// The values of the disturbances in the flow that led to a state.
+    fn disturbances(&self, state: &TraceState) -> String {
+        let chosen = state.course.iter().flat_map(|course| &course.disturbances);
+        let shown =
+            chosen.map(|(var, x)| format!("{}': {}", self.variables[*var], value(&Value::Exact(x.clone()))));
+        shortened(shown.collect::<Vec<_>>().join(", "))
+    }
+
+    pub(super) fn trace(&self, trace: &[TraceState], value: fn(&Value) -> String) -> Table {
+        let is_disturbed = trace.iter().any(|state| !self.disturbances(state).is_empty());
+        let heading = ["time", "event", "location"].into_iter().chain(is_disturbed.then_some("disturbance"));
+        let names = self.variables.iter().take(VARIABLES).map(String::as_str);
+        let mut rows = vec![heading.chain(names).map(String::from).collect()];
         let skipped = if trace.len() > TRACE_STATES { 3..trace.len() + 4 - TRACE_STATES } else { 0..0 };
         for (index, state) in trace.iter().enumerate() {
             if skipped.contains(&index) {
@@ -158,12 +172,13 @@ impl Report {
                 .enumerate()
                 .filter(|(i, _)| before.is_none_or(|b| b.get(*i) != state.place.get(*i)));
             let location = moved.map(|(_, part)| part).collect::<Vec<_>>().join(", ");
-            let values = state.values.iter().take(VARIABLES).map(value);
+            let chosen = is_disturbed.then(|| self.disturbances(state));
+            let values = chosen.into_iter().chain(state.values.iter().take(VARIABLES).map(value));
             rows.push(
                 [value(&state.time), event.into(), shortened(location)].into_iter().chain(values).collect(),
             );
         }
-        Table(rows).fitted(4)
+        Table(rows).fitted(4 + usize::from(is_disturbed))
     }
 
     fn variable_table(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -179,6 +194,37 @@ impl Report {
         }
         write!(f, "\n{}", Table(rows))?;
         rest(f, self.variables.len(), VARIABLES)
+    }
+
+    /// Each extreme lies between a value that a run attains and the bound, so rounding outward is right for both.
+    fn extreme_table(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let outcome = &self.outcome;
+        let last = self.horizon().map_or("At the horizon:".into(), |horizon| format!("At time {horizon}:"));
+        let parts = [
+            (
+                "The true extremes, between the bounds and values that runs are proved to attain:".into(),
+                &outcome.attained,
+                outcome.bounds(),
+            ),
+            (last, &outcome.attained_at_horizon, outcome.at_horizon.clone()),
+        ];
+        for (title, attained, bounds) in parts {
+            let bounds = bounds.filter(|_| self.is_complete()).unwrap_or_default();
+            let row = |(var, (name, inner)): (usize, (&String, &Attained))| {
+                let outer = bounds.get(var).copied().unwrap_or(Interval::ENTIRE);
+                let (least, most) =
+                    (Interval::new(outer.lo(), inner.low), Interval::new(inner.high, outer.hi()));
+                vec![
+                    format!("  min {name} lies in {}", range(least, 6)),
+                    format!("max {name} lies in {}", range(most, 6)),
+                ]
+            };
+            if attained.iter().any(|inner| *inner != Attained::NONE) {
+                let rows = self.variables.iter().zip(attained).enumerate().take(VARIABLES).map(row);
+                write!(f, "\n{title}\n{}", Table(rows.collect()))?;
+            }
+        }
+        Ok(())
     }
 
     fn location_table(&self, f: &mut Formatter<'_>, limit: usize) -> fmt::Result {

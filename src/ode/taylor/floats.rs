@@ -53,6 +53,7 @@ impl Program {
         for (node, op) in self.tape.ops.iter().enumerate().rev() {
             let slope = slopes[node];
             match op {
+                _ if slope == 0.0 => {}
                 Op::Variable | Op::Disturbance(_) => {}
                 Op::Linear { terms, .. } => {
                     terms.iter().for_each(|term| slopes[term.node] += slope * term.ball.mid)

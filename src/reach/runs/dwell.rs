@@ -160,7 +160,7 @@ impl Dwell {
         }
         let middle = index.clamp(1, self.times.len() - 2);
         let (mut row, mut nodes) = (Vec::new(), Vec::new());
-        let (time, least) = lowest([middle - 1, middle, middle + 1].map(sample), |time| {
+        let (time, least) = lowest([middle - 1, middle, middle + 1].map(sample), 1e-6, |time| {
             row.resize(width, 0.0);
             let (state, offsets) = row.split_at_mut(self.dimension());
             self.interpolate(time, state);
@@ -172,7 +172,8 @@ impl Dwell {
 }
 
 /// Where a function is least between the outer two of three points, by successive parabolas.
-pub fn lowest(mut points: [(f64, f64); 3], mut value: impl FnMut(f64) -> f64) -> (f64, f64) {
+/// The precision is a share of their distance.
+pub fn lowest(mut points: [(f64, f64); 3], precision: f64, mut value: impl FnMut(f64) -> f64) -> (f64, f64) {
     let (from, to) = (points[0].0, points[2].0);
     for round in 0.. {
         points.sort_by(|a, b| a.1.total_cmp(&b.1));
@@ -180,7 +181,12 @@ pub fn lowest(mut points: [(f64, f64); 3], mut value: impl FnMut(f64) -> f64) ->
         let (slope, other) = ((b.1 - a.1) / (b.0 - a.0), (c.1 - a.1) / (c.0 - a.0));
         let bend = (other - slope) / (c.0 - b.0);
         let time = 0.5 * (a.0 + b.0 - slope / bend);
-        if !(round < 6 && bend > 0.0 && from < time && time < to && (time - a.0).abs() > 1e-6 * (to - from)) {
+        if !(round < 12
+            && bend > 0.0
+            && from < time
+            && time < to
+            && (time - a.0).abs() > precision * (to - from))
+        {
             break;
         }
         points[2] = (time, value(time));

@@ -161,7 +161,18 @@ impl Scan {
     fn side(&self, row: &[f64], index: usize, blur: f64) -> Sides {
         let surface = &self.dwell.stage.surfaces[index];
         let size = surface.reads.iter().fold(surface.level.abs(), |size, &var| size + row[var].abs());
-        Sides::near(row[self.dwell.dimension() + index], NOISE * size + blur)
+        let offset = row[self.dwell.dimension() + index];
+        if !(surface.is_curved && offset.abs() < 1e-9 * size * (1.0 + size)) {
+            return Sides::near(offset, NOISE * size + blur);
+        }
+        // A curved surface need not have the scale of its variables: their rounding counts by its effect.
+        let weights: Vec<f64> = (0..=index).map(|other| (other == index).into()).collect();
+        let slopes = self.dwell.stage.offsets.pull_back(row, &weights, &mut Vec::new());
+        let effect: f64 = surface.reads.iter().map(|&var| (slopes[var] * row[var]).abs()).sum();
+        Sides::near(
+            offset,
+            NOISE * (surface.level.abs() + if effect.is_finite() { effect } else { size }) + blur,
+        )
     }
 
     fn record(&mut self) {
@@ -247,7 +258,9 @@ impl Scan {
             let points = [0, 1, 2].map(|i| (0.25 * (first + i) as f64, sign * offset(first + i, surface)));
             let [a, b, c] = points.map(|(_, gap)| gap);
             if a.min(b).min(c) < 0.5 * (a + c) - b {
-                shares.push(lowest(points, |share| sign * self.sample(&curve, share)[dimension + surface]).0);
+                shares.push(
+                    lowest(points, 1e-11, |share| sign * self.sample(&curve, share)[dimension + surface]).0,
+                );
             }
         }
         shares.sort_by(f64::total_cmp);

@@ -20,7 +20,7 @@ use std::sync::Arc;
 const ACCURACY_LEVEL: u32 = 4;
 
 /// The points of a flow's path for each step, and the most that are kept of one flow.
-const PATH_POINTS: usize = 8;
+const PATH_POINTS: usize = 16;
 const MAX_PATH: usize = 4000;
 
 /// The state of the run.

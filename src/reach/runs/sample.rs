@@ -18,6 +18,8 @@ const LEVEL: u32 = 5;
 pub struct Sample {
     pub legs: Vec<Leg>,
     pub ending: Ending,
+    /// Whether it had no choice, and so is the model's only run.
+    pub is_only: bool,
     /// For each property, when the run first seems to violate it.
     pub violations: Vec<Option<f64>>,
 }
@@ -39,7 +41,7 @@ impl Runs<'_> {
         let choices = Choices::new(fill, fastrand::Rng::with_seed(seed).u32(2..=LEVEL));
         let (mut legs, mut arrival) = (Vec::<Leg>::new(), Some(None));
         let mut violations = vec![None; self.world.system.network().properties.len()];
-        let (time, mut kept, mut gap) = (self.world.time(), 0, 0.0);
+        let (time, mut kept, mut gap, mut is_only) = (self.world.time(), 0, 0.0, true);
         let walk = Walk { origins: &self.origins, span, tolerance: 1e-9, work: RUN_WORK };
         let ending = walk.run(&mut self.world, &choices, |visit| {
             let (dwell, end) = (visit.dwell, visit.dwell.time(visit.until));
@@ -48,6 +50,7 @@ impl Runs<'_> {
                 label,
                 states: Vec::new(),
             }));
+            is_only = !visit.is_free;
             arrival = visit.edge.map(|edge| dwell.stage.edges[edge].label.clone());
             for (first, bad) in violations.iter_mut().zip(&dwell.stage.bad) {
                 let entry = dwell
@@ -83,7 +86,7 @@ impl Runs<'_> {
             kept += 1;
             kept <= 2 * points || leg.states.last().is_some_and(|state| state[time] >= span)
         })?;
-        Some(Sample { legs, ending, violations })
+        Some(Sample { legs, ending, is_only, violations })
     }
 
     /// The horizon. Without one, a round time by which a run has settled, ended or repeated itself.

@@ -117,6 +117,10 @@ fn violations_that_need_a_search_are_found() {
         "var x, y; flow x' = x, y' = 1; invariant (x <= 2 and y <= 1) or (x >= 2 and y <= 5); init x == 1, y == 0; always y <= 4",
         // Leaving a wall with no speed, and staying on one.
         "var x, v, w; flow x' = v, v' = 1 - x, w' = -w*x; invariant x >= 0, w >= 0; init x == 0, v == 0, w == 0; always x <= 1.9",
+        // A curved surface far below the scale of its variables.
+        "var x; flow x' = x^3; init x == 0.32; horizon 1; never (x - 0.33)^2 <= 1e-20",
+        // Bad for less time than the simulation's error.
+        "var x; flow x' = -atan(x); invariant x >= 1; init x == 9; never x < 1 + 1e-11",
         // Into a circle and out again.
         "var x, y; automaton a { location o { flow x' = 1, y' = -y; invariant x^2 + y^2 >= 1; when x^2 + y^2 == 1 goto i }
          location i { flow x' = 2, y' = y; invariant 1 - y^2 >= x^2; when x^2 + y^2 >= 1 goto o } } init x == -2, y == 0.1; always x <= 2",

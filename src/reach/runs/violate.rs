@@ -33,7 +33,7 @@ pub struct Hint<'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Approach {
     /// By how much the state misses the bad set's comparisons, as the root of the sum of squares.
-    /// Zero if a simulated run gets there but could not be proved to.
+    /// Zero if it is on the edge of a strict one, or if a run gets there and has not been proved to.
     pub distance: f64,
     pub place: Place,
     pub time: f64,
@@ -56,6 +56,8 @@ pub(super) enum Aim {
 
 pub(super) struct Violation {
     property: usize,
+    /// The work that went into runs that could not be proved.
+    wasted: u64,
 }
 
 impl Judge for Violation {
@@ -64,8 +66,14 @@ impl Judge for Violation {
     fn judge(&self, dwell: &Dwell, note: &mut dyn FnMut(Aim, f64, Moment)) {
         let (bad, stage) = (&dwell.stage.bad[self.property], dwell.stage.id);
         if let Some(&window) = dwell.windows(bad).first() {
-            let moment =
-                if window.first == (0, true) { Moment::Mark(0) } else { dwell.within(window, 0.5, 0.25) };
+            // An error of the simulation can miss the middle of a short window, but not a surface at its end.
+            let [from, to] = [window.first.0, window.last.0].map(|mark| dwell.marks[mark].time);
+            let is_short = to - from < 1e-6 * (dwell.start() + to);
+            let moment = match (window.first, window.last) {
+                ((0, true), _) => Moment::Mark(0),
+                (_, (mark, true)) | ((mark, true), _) if is_short => Moment::Mark(mark),
+                _ => dwell.within(window, 0.5, 0.25),
+            };
             return note(Aim::Hit, HIT, moment);
         }
         let edges = dwell.stage.edges.iter().enumerate();
@@ -113,7 +121,7 @@ impl Runs<'_> {
             let key = (property, span.to_bits());
             let mut search = self.violations.remove(&key).unwrap_or_else(|| {
                 let origins = [self.origins.clone(), suspects(&self.world, property)].concat();
-                Search::new(Violation { property }, origins, span)
+                Search::new(Violation { property, wasted: 0 }, origins, span)
             });
             let trace =
                 hunt(&mut search, &mut self.world, hint, budget(WORK, effort) / spans.len() as u64, effort);
@@ -180,9 +188,12 @@ fn hunt(
                 break;
             }
             let best = &turn.search.board[&Aim::Hit];
-            if let Some(trace) = confirm(turn.search, turn.world, best, budget(PROOF_WORK, effort / 2)) {
+            let (meter, work) =
+                (Meter::start(), budget(PROOF_WORK, effort).checked_sub(turn.search.judge.wasted)?);
+            if let Some(trace) = confirm(turn.search, turn.world, best, work) {
                 return Some(trace);
             }
+            turn.search.judge.wasted += meter.read();
         }
         // A near miss may be an error of the rough simulation.
         let is_near = |best: &Best| (0.0..1e-5 * (1.0 + best.spread())).contains(&best.score);

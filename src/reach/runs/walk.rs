@@ -12,6 +12,9 @@ use std::sync::Arc;
 const HASTY_JUMPS: usize = 12;
 const INSTANT_JUMPS: usize = 1000;
 
+/// How often a run may be in one state while no time passes.
+const ROUNDS: usize = 3;
+
 /// How often a run that is stuck at a wall tries other inputs.
 const ATTEMPTS: usize = 6;
 
@@ -114,9 +117,14 @@ impl Walk<'_> {
             };
             been.push((stage.place.clone(), dwell.state(Moment::Mark(0))));
             let asked = oracle.asked.len();
-            let is_new =
-                |edge: &Edge, state: &[f64]| !been.iter().any(|(p, s)| *p == edge.target && s == state);
-            let exit = decide(&dwell, &mut oracle, decision, is_new);
+            let visits = |edge: &Edge, state: &[f64]| {
+                been.iter().filter(|(p, s)| *p == edge.target && s == state).count()
+            };
+            // It goes round in no time only to get out of a dead end.
+            let rounds = if dwell.ending == Ending::Blocked { 1..=ROUNDS } else { 1..=1 };
+            let exit = rounds.into_iter().find_map(|most| {
+                decide(&dwell, &mut oracle, decision, |edge, state| visits(edge, state) < most)
+            });
             let (until, edge) =
                 exit.as_ref().map_or((dwell.end(), None), |exit| (exit.moment, Some(exit.edge)));
             let (is_free, asked) = (!oracle.asked.is_empty(), &oracle.asked[..asked]);
@@ -129,6 +137,7 @@ impl Walk<'_> {
                 hasty = if delay < 1e-8 * dwell.start() { hasty + 1 } else { 0 };
                 attempt = 0;
                 been.clear();
+                been.extend(edge.map(|_| (stage.place.clone(), dwell.state(until))));
             }
             if let Some(Exit { edge, inputs, after, .. }) = exit {
                 plan.moves.push(Move::Jump { edge, inputs });
@@ -138,7 +147,9 @@ impl Walk<'_> {
                 let may_steer = dwell.ending == Ending::Blocked && !stage.inputs.owners.is_empty();
                 attempt += usize::from(may_steer);
                 if dwell.ending != Ending::Paused && !(may_steer && attempt <= ATTEMPTS) {
-                    return Some(dwell.ending);
+                    let may_jump = stage.edges.iter().any(|edge| edge.enabled.holds(&dwell.marks[0].sides));
+                    let chatters = dwell.ending == Ending::Blocked && may_jump && been.len() > ROUNDS;
+                    return Some(if chatters { Ending::Zeno } else { dwell.ending });
                 }
                 state = dwell.state(until);
             }
@@ -160,7 +171,7 @@ struct Exit {
     after: Vec<f64>,
 }
 
-/// How the run leaves a dwell, if it does. It takes no jump that only goes round in no time.
+/// How the run leaves a dwell, if it does. On arrival it takes only jumps to states that are new.
 fn decide(
     dwell: &Dwell,
     oracle: &mut Oracle,

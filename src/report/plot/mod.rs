@@ -1,6 +1,7 @@
 //! Pictures of reach sets. What is drawn covers every segment, to within a pixel.
 
 mod colours;
+mod curves;
 mod frame;
 mod mask;
 mod scene;
@@ -8,12 +9,11 @@ mod sets;
 mod shadow;
 mod view;
 
-use super::json::enclosure;
 use super::{Format, OutputFile, Report};
 use crate::analysis::compare::Axis;
 use crate::format::Error;
 use crate::num::Interval;
-use crate::reach::{Finding, TraceState};
+
 use colours::{Colours, darker};
 use frame::{Frame, Page, Swatch, dot, rectangle};
 use mask::{Mask, Point};
@@ -38,9 +38,6 @@ const PARTLY_BAD: Style = Style::line(0xc81e1e, 2.5).filled(0xe8382c, 0.1).dashe
 const LATER: Style = Style::line(0xb9c2cb, 2.0).filled(0x9aa8b5, 0.25);
 const INITIAL: Style = Style::line(0x000000, 4.0).filled(0x000000, 0.12);
 const INITIAL_POINT: Style = Style::line(0x000000, 2.0).filled(0x000000, 1.0);
-const TRACE: Style = Style::line(0x000000, 3.0).dashed();
-const TRACE_STATE: Style = Style::line(0x000000, 3.0).filled(0xffffff, 1.0);
-const VIOLATION: Style = Style::line(0x000000, 3.0).filled(0xe8382c, 1.0);
 
 pub struct Panel<'a> {
     pub report: &'a Report,
@@ -56,18 +53,6 @@ pub fn save(panels: &[Panel], plane: [Axis; 2], file: OutputFile) -> Result<(), 
     file.write(|out| if file.format() == Format::Svg { scene.write_svg(out) } else { scene.write_png(out) })
 }
 
-/// The first violating run, and the property that it violates.
-fn counterexample(report: &Report) -> Option<(&str, &[TraceState])> {
-    report.properties().find_map(|property| match property.finding {
-        Finding::Unsafe(trace) if !trace.is_empty() => Some((property.name, &trace[..])),
-        _ => None,
-    })
-}
-
-fn coordinate(state: &TraceState, axis: Axis) -> Interval {
-    enclosure(if let Axis::Variable(var) = axis { &state.values[var] } else { &state.time })
-}
-
 fn listed(names: &BTreeSet<String>) -> String {
     let shown: Vec<_> = names.iter().take(3).map(String::as_str).collect();
     shown.join(", ") + if names.len() > shown.len() { ", …" } else { "" }
@@ -79,8 +64,9 @@ fn compose(panels: &[Panel], plane: [Axis; 2]) -> Scene {
     let sets = Sets::new(reports().max_by_key(|report| report.locations.len()).unwrap_or(first), plane);
     let view = plane.map(|axis| {
         let segments = reports().flat_map(|report| &report.outcome.segments).map(|segment| axis.of(segment));
-        let states = reports().filter_map(counterexample).flat_map(|(_, trace)| trace);
-        Scale::around(segments.chain(states.map(|state| coordinate(state, axis))))
+        Scale::around(
+            segments.chain(reports().flat_map(|report| curves::extent(report, axis)).map(Interval::point)),
+        )
     });
     let view = sets.widen(view, plane);
     let page = Page::new(panels.len(), panels[0].title.is_some(), view);
@@ -94,16 +80,25 @@ fn compose(panels: &[Panel], plane: [Axis; 2]) -> Scene {
         page.grid(&mut painter.scene, &painter.frame);
         painter.bad(&sets);
         used.extend(painter.reach(panel, &colours));
+        used.extend(painter.runs(panel.report, &colours));
         painter.initial(&sets);
         page.axes(&mut painter.scene, index, plane.map(|axis| first.axis_name(axis)), panel.title.as_deref());
-        counterexample(panel.report).into_iter().for_each(|(name, trace)| painter.trace(name, trace));
+        painter.trace(panel.report);
     }
 
     let locations = used.into_iter().map(|group| {
         let (name, colour) = &colours.groups[group];
-        (Swatch::Area(reach_style(*colour)), if name == "main" { "reach set".into() } else { name.clone() })
+        let (swatch, whole) = if first.is_simulation() {
+            (Swatch::Line(Style::line(*colour, 5.0)), "runs")
+        } else {
+            (Swatch::Area(reach_style(*colour)), "reach set")
+        };
+        (swatch, if name == "main" { whole.into() } else { name.clone() })
     });
     let mut notes = Vec::new();
+    if first.is_simulation() {
+        notes.push("A simulation is not a proof: other runs may go elsewhere.".into());
+    }
     if reports().any(|report| !report.is_complete()) {
         notes.push("The analysis is incomplete: states outside the drawn set may be reachable.".into());
     }
@@ -225,16 +220,5 @@ impl Painter {
         self.draw(Swatch::Area(INITIAL), areas, "initial set".into());
         let dots = points.iter().map(|outline| dot(outline[0], 9.0)).collect();
         self.draw(Swatch::Dot(INITIAL_POINT), dots, "initial set".into());
-    }
-
-    fn trace(&mut self, property: &str, trace: &[TraceState]) {
-        let mut points: Vec<_> =
-            trace.iter().map(|s| self.pixel(self.plane.map(|axis| coordinate(s, axis).mid()))).collect();
-        points.dedup();
-        let line = if points.len() > 1 { vec![points.clone()] } else { Vec::new() };
-        let last = points.pop().map(|point| dot(point, 11.0));
-        self.draw(Swatch::Line(TRACE), line, "states of a violating run, in order".into());
-        self.scene.shapes.push((TRACE_STATE, points.into_iter().map(|point| dot(point, 7.0)).collect()));
-        self.draw(Swatch::Dot(VIOLATION), last.into_iter().collect(), format!("violation of {property}"));
     }
 }
