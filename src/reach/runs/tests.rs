@@ -1,9 +1,9 @@
 //! Witnesses and inner bounds against closed forms.
 
-use super::{Extreme, Hint, Inner, Runs};
+use super::{Approach, Extreme, Hint, Inner, Runs};
 use crate::format::{self, Overrides};
 use crate::model::System;
-use crate::num::{Rational, integer};
+use crate::num::{Interval, Rational, integer};
 use crate::reach::{Control, Event, TraceState, Value};
 
 fn system(text: &str, set: &[(&str, &str)]) -> System {
@@ -191,4 +191,26 @@ fn inner_bounds_lie_just_inside_the_true_ones() {
     let pushed =
         inner(&system("var x, v; flow x' = v, v' = -x + [-1, 1]; init x == 0, v == 0; horizon 3*pi", &[]));
     check(pushed.at_horizon[0], -6.0, 6.0, 0.02);
+}
+
+#[test]
+fn a_hint_leads_to_a_violation_that_no_slope_points_to() {
+    let text =
+        "var x; param p; flow x' = exp(-1e8*(p - 0.71234)^2); init x == 0, p in [0, 1]; always x <= 500";
+    let system = system(text, &[]);
+    assert_eq!(witness(&system, 0), None);
+    let initial = [Interval::ZERO, Interval::new(0.7123, 0.7124)];
+    let hint = Hint { initial: Some(&initial), time: Some(Interval::new(480.0, 520.0)) };
+    assert!(Runs::new(&system, &Control::default()).violate(0, hint, 0).is_some());
+}
+
+#[test]
+fn the_closest_approach_is_the_true_margin() {
+    let system =
+        system("var x, v; flow x' = v, v' = -x; init x == 0, v in [0, 1]; horizon 3; always x <= 1.25", &[]);
+    let mut runs = Runs::new(&system, &Control::default());
+    assert_eq!(runs.violate(0, Hint::default(), 0), None);
+    let Approach { distance, time, state, .. } = runs.closest(0).unwrap();
+    assert!((distance - 0.25).abs() < 1e-7 && (state[0] - 1.0).abs() < 1e-7);
+    assert!((time - std::f64::consts::FRAC_PI_2).abs() < 1e-4);
 }
