@@ -9,6 +9,7 @@ use super::findings::{Obstacle, Touch, raise};
 use super::record::{Recorder, Residence};
 use super::search::Context;
 use super::site::Site;
+use super::stiff::Leaper;
 use crate::model::Region;
 use crate::num::{Interval, Meter};
 use crate::ode::{Advance, Failure, Integrator, Set, Step, Stretch};
@@ -188,6 +189,7 @@ impl Flowpipe<'_> {
         };
         let mut motion = Track::new(&set, Motion { steps, earlier: earlier.ranges, ..Motion::default() });
         let mut glider = self.glider(&set);
+        let mut leaper = Leaper::new();
         loop {
             if self.must_stop(&set) {
                 return None;
@@ -200,6 +202,14 @@ impl Flowpipe<'_> {
                 return None;
             }
             set = self.glide(set, &mut glider, !self.windows.is_empty())?;
+            if glider.is_none()
+                && self.windows.is_empty()
+                && let Some(end) = self.leap(&set, &mut leaper, integrator.step().length())
+            {
+                set = end;
+                motion.follow(&set);
+                continue;
+            }
             let limit = self.time_left(&set);
             let advance = integrator.advance(
                 set,

@@ -21,6 +21,7 @@ mod record;
 mod search;
 mod site;
 mod start;
+mod stiff;
 
 pub use atlas::Atlas;
 pub use findings::{Findings, Obstacle};
