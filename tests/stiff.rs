@@ -54,12 +54,19 @@ fn robertson_with_the_classical_constants_gets_far() {
     assert_ends_at(&report, &[0.03898337708548696, 1.621768315909853e-7, 0.9610164607376857], 1e-12, 1e-8);
 }
 
-const VAN_DER_POL: &str = "var x, y\nflow x' = y, y' = 1000*(1 - x^2)*y - x\nhorizon 2000\n";
+const VAN_DER_POL: &str = "var x, y\nflow x' = y, y' = 1000*(1 - x^2)*y - x\n";
 
 #[test]
 fn van_der_pol_goes_through_both_of_its_sudden_transitions() {
-    let report = analyze(&format!("{VAN_DER_POL}init x == 2, y == 0"));
+    let report = analyze(&format!("{VAN_DER_POL}init x == 2, y == 0\nhorizon 2000"));
     assert_ends_at(&report, &[1.706167732170503, -0.0008928097010247759], 1e-10, 1e-7);
+}
+
+/// The runs get to each transition up to 1.5 time units apart, and it lasts about 0.001.
+#[test]
+fn van_der_pol_keeps_a_box_together() {
+    let report = analyze(&format!("{VAN_DER_POL}init x in [2, 2.001], y in [0, 0.001]\nhorizon 2000"));
+    assert_encloses(report.final_bounds("x"), [1.706167732170503, 1.7075068753253966], 1e-10, 1e-6);
 }
 
 /// The flow of Prothero and Robinson, and its solution.

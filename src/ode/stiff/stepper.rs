@@ -21,6 +21,10 @@ const FAST: f64 = 4.0;
 /// How much more error a fast mode may take on than a slow one, since the next step forgets it.
 const FORGIVEN: f64 = 100.0;
 
+/// Errors become inputs from this share of a variable's size on. Past this many inputs, one goes for each that comes.
+const NAMED: f64 = 1e-10;
+const MAX_INPUTS: usize = 6;
+
 /// How the length of a step depends on the run.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pace {
@@ -133,7 +137,7 @@ impl<'a> Stiff<'a> {
         let frame = Frame::new(&jacobian, &spectrum(&jacobian)?, FAST / length)?;
         let inverse = DMatrix::from_fn(n, n, |i, j| frame.inverse[i][j].mid);
         let variations = collocation.variations(&frame.axes.columns(0, frame.slow).into_owned())?;
-        let half = self.half(set, &collocation, length, pace);
+        let (half, follows_path) = self.half(set, &collocation, length, pace);
         let guess = Guess {
             path: collocation.family(self, set, &half)?,
             motion: variations.iter().map(|power| &inverse * power).collect(),
@@ -146,30 +150,53 @@ impl<'a> Stiff<'a> {
         let proof = guess.prove(self, (inverse.abs() * terms * (20.0 * EPS * length)).as_slice())?;
 
         let digits = (1e-8 * accuracy.step).max(2.0 * Accuracy::FLOOR);
+        // A set that is being made thin has no use for errors in proportion to its present width.
+        let coarse = accuracy.step * if guess.half.spread() > 0.0 { 1e-5 } else { 1e-2 };
         let strain = |errors: &[f64]| {
             let of = |var: VarId| {
                 let axes = guess.frame.axes.row(var);
                 let share = |i: usize| if i < guess.frame.slow { 1.0 } else { 1.0 / FORGIVEN };
                 let error: f64 = (0..n).map(|i| share(i) * axes[i].abs() * errors[i]).sum();
                 let width = set.spans[var].width().max(2.0 * proof.leap.end.rows[var].spread());
-                error / (0.01 * accuracy.step * width + digits * sizes[var] + 0.005 * set.blur(var))
+                error / (coarse * width + digits * sizes[var] + 0.005 * set.blur(var))
             };
             (0..n).map(of).fold(0.0, f64::max)
         };
         let (by_time, by_inputs) = (strain(&proof.by_time), strain(&proof.by_inputs));
-        Some((proof.leap, by_time, by_inputs))
+        let mut leap = proof.leap;
+        if follows_path {
+            self.name_errors(&mut leap.end, &sizes);
+        }
+        Some((leap, by_time, by_inputs))
     }
 
-    /// Half the length of the step, as a polynomial in the inputs.
-    fn half(&self, set: &Set, collocation: &Collocation, length: f64, pace: Pace) -> Form {
+    /// Turns the errors of a thin set into inputs once they have grown, so that the next step can move
+    /// them from the path into time. A sudden transition would magnify them.
+    fn name_errors(&self, set: &mut Set, sizes: &[f64]) {
+        let reads = self.field.reads();
+        let grown = |var: VarId| set.blur(var) > (NAMED * sizes[var]).max(set.rows[var].spread());
+        if reads.iter().all(|&var| grown(var) || self.field.holds_still(var)) {
+            if set.inputs() > MAX_INPUTS {
+                set.demote(1);
+            }
+            let scale = |var: VarId| if reads.contains(&var) { set.blur(var) } else { 0.0 };
+            let scales: Vec<f64> = (0..sizes.len()).map(scale).collect();
+            set.settle(usize::MAX);
+            set.promote(&scales, set.basis.shape().cap);
+        }
+    }
+
+    /// Half the length of the step, as a polynomial in the inputs, and whether it lines runs up on the path.
+    fn half(&self, set: &Set, collocation: &Collocation, length: f64, pace: Pace) -> (Form, bool) {
         let mut half = Form::constant(&set.basis, Ball::exact(0.5 * length));
-        let (Pace::Clock(clock) | Pace::Path(clock)) = pace else { return half };
+        let (Pace::Clock(clock) | Pace::Path(clock)) = pace else { return (half, false) };
         let (field, mut lead) = (self.field, set.rows[clock].clone());
         let [first, last] = [-1.0, 1.0].map(|s| collocation.velocity(s) / (0.5 * length));
         let speed =
             |velocity: &DMatrix<f64>| field.reads().iter().map(|&var| velocity[var].powi(2)).sum::<f64>();
         let autonomous = !field.reads().iter().any(|&var| field.is_clock(var));
-        if pace == Pace::Path(clock) && autonomous && speed(&last) > speed(&first) {
+        let follows_path = pace == Pace::Path(clock) && autonomous && speed(&last) > speed(&first);
+        if follows_path {
             lead.terms.fill(0.0);
             for &var in field.reads() {
                 add_scaled(&mut lead.terms, first[var] / speed(&first), &set.rows[var].terms);
@@ -179,6 +206,6 @@ impl<'a> Stiff<'a> {
             let share = (0.1 * length / lead.spread()).min(1.0);
             add_scaled(&mut half.terms[1..], -0.5 * share, &lead.terms[1..]);
         }
-        half
+        (half, follows_path)
     }
 }

@@ -236,6 +236,7 @@ impl Flowpipe<'_> {
             raise(&mut self.visit.findings.blur, (0..set.bounds().len()).map(|var| set.blur(var)));
             let watched = request
                 .give_up
+                .filter(|_| !leaper.has_thinned)
                 .filter(|_| self.past.route.is_none() && !site.field.is_disturbed() && set.inputs() > 0);
             if watched.is_some_and(|most| integrator.blur(&set, self.context.atlas.time()) > most) {
                 self.visit.stop(Obstacle::Blurred(set.bounds()[self.context.atlas.time()].lo()));

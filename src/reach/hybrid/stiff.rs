@@ -42,12 +42,24 @@ pub struct Leaper<'a> {
     reach: f64,
     /// The Taylor steps that the present series of long ones has saved.
     saved: f64,
+    /// Whether the set's width has gone into its time, so that errors are most of what is left of it.
+    pub has_thinned: bool,
 }
 
 impl Leaper<'_> {
     pub fn new() -> Self {
         let (meter, patience) = (Meter::start(), FIRST_WAIT);
-        Self { stiff: None, length: 0.0, waited: 0, meter, patience, price: 1.0, reach: 0.0, saved: 0.0 }
+        Self {
+            stiff: None,
+            length: 0.0,
+            waited: 0,
+            meter,
+            patience,
+            price: 1.0,
+            reach: 0.0,
+            saved: 0.0,
+            has_thinned: false,
+        }
     }
 
     /// Goes back to Taylor steps: briefly if the long ones paid, else for twice as long as before.
@@ -119,6 +131,8 @@ impl<'a> Flowpipe<'a> {
             raise(&mut self.visit.findings.blur, (0..time + 1).map(|var| leap.end.blur(var)));
             self.visit.findings.subdivided |= request.grid.is_some_and(|grid| length < grid.min(room));
             (self.past.facts, self.steps) = (facts, self.steps + 1);
+            leaper.has_thinned |= leap.end.inputs() > set.inputs()
+                || leap.end.bounds()[time].width() > 2.0 * spread + 1e-9 * length;
             leaper.saved += length / taylor;
             leaper.length = length * factor.min(most_growth);
             if leaper.saved < 0.0 && factor < 1.2 {
