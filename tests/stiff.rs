@@ -69,6 +69,12 @@ fn van_der_pol_keeps_a_box_together() {
     assert_encloses(report.final_bounds("x"), [1.706167732170503, 1.7075068753253966], 1e-10, 1e-6);
 }
 
+#[test]
+fn errors_do_not_compound_from_one_transition_to_the_next() {
+    let report = analyze(&format!("{VAN_DER_POL}init x == 2, y == 0\nhorizon 6000"));
+    assert_ends_at(&report, &[-1.7377163068058135, 0.0008604008653026738], 1e-10, 1e-7);
+}
+
 /// The flow of Prothero and Robinson, and its solution.
 fn forced(rate: f64, more: &str) -> (String, impl Fn(f64) -> f64) {
     let text =
