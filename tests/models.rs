@@ -49,7 +49,7 @@ fn the_railroad_uses_both_engines_and_is_safe_up_to_its_threshold() {
     let report = with_delay("7.9");
     assert_safe(&report);
     assert!(["polyhedra", "interval"].iter().all(|engine| report.to_string().contains(engine)));
-    assert_ne!(with_delay("8").verdict(), Some(Verdict::Safe));
+    assert_eq!(with_delay("8").verdict(), Some(Verdict::Unsafe));
 }
 
 #[test]

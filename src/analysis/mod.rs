@@ -1,9 +1,11 @@
 //! Questions that are answered with reachability.
 
 pub mod compare;
-mod refine;
+mod decide;
+mod pieces;
 mod settings;
 mod simulate;
+mod tighten;
 mod verify;
 
 pub use settings::Settings;

@@ -1,10 +1,13 @@
 //! Decides a model's properties and bounds its reachable states.
 
 use super::Settings;
-use super::refine::Refinement;
+use super::decide::decide;
+use super::pieces::Pieces;
+use super::tighten::{meet, polish};
 use crate::model::System;
-use crate::reach::hybrid::{Atlas, Findings, Obstacle, Start, finish_segments};
-use crate::reach::{Finding, Outcome, Reached, Segment, linear};
+use crate::reach::hybrid::{Atlas, Findings, Obstacle, Start, Touch, finish_segments, rounded};
+use crate::reach::runs::Runs;
+use crate::reach::{Control, Finding, Outcome, Reached, Segment, linear};
 
 /// Expressions are walked recursively, to the depth that the readers allow.
 const STACK_BYTES: usize = 64 << 20;
@@ -14,42 +17,91 @@ pub fn verify(system: &System, settings: &Settings) -> Outcome {
     if linear::is_linear(system) {
         return linear::explore(system, &linear::Request { segments: settings.segments, control });
     }
-    let atlas = Atlas::new(system);
-    let search = || match Start::all(&atlas) {
-        Ok(starts) => {
-            let mut refinement = Refinement::new(&atlas, settings, &control, starts);
-            refinement.run();
-            let mut all = Findings::default();
-            refinement.pieces.into_iter().for_each(|piece| all.absorb(piece.findings));
-            all
-        }
-        Err(error) => {
-            Findings { obstacle: Some(Obstacle::Stopped(error.to_string())), ..Findings::default() }
-        }
-    };
+    let search = || verify_nonlinear(system, settings, &control);
     let threads =
         rayon::ThreadPoolBuilder::new().num_threads(settings.threads.unwrap_or(0)).stack_size(STACK_BYTES);
     let pool = (settings.threads != Some(1)).then(|| threads.build().ok()).flatten();
-    outcome(system, settings, pool.map_or_else(search, |pool| pool.install(search)))
+    pool.map_or_else(search, |pool| pool.install(search))
 }
 
-fn outcome(system: &System, settings: &Settings, findings: Findings) -> Outcome {
-    let time = system.dimension();
-    let incomplete = findings.obstacle.as_ref().map(|obstacle| obstacle.describe(system));
-    let finding = |property| match (findings.touches.get(&property), &incomplete) {
-        (Some(touch), _) => Finding::Unknown(touch.describe(system, property)),
-        (None, Some(reason)) => Finding::Unknown(reason.clone()),
-        (None, None) => Finding::Safe,
+fn verify_nonlinear(system: &System, settings: &Settings, control: &Control) -> Outcome {
+    let (atlas, properties) = (Atlas::new(system), system.network().properties.len());
+    let starts = match Start::all(&atlas) {
+        Ok(starts) => starts,
+        Err(error) => {
+            let findings = vec![Finding::Unknown(error.to_string()); properties];
+            return Outcome { incomplete: Some(error.to_string()), findings, ..Outcome::default() };
+        }
     };
-    let mut outcome = Outcome {
-        findings: (0..system.network().properties.len()).map(finding).collect(),
-        at_horizon: findings
-            .at_horizon
-            .filter(|_| incomplete.is_none())
-            .map(|states| states[..time].to_vec()),
-        incomplete,
-        ..Outcome::default()
+    let (mut pieces, mut runs) = (Pieces::new(&atlas, settings, control), Runs::new(system, control));
+    let mut traces = decide(&mut pieces, &mut runs, starts);
+    let mut outcome = Outcome::default();
+    match settings.tolerance.filter(|_| pieces.is_complete()) {
+        Some(tolerance) => {
+            let (inner, shortfall) = meet(&mut pieces, &mut runs, tolerance);
+            (outcome.attained, outcome.attained_at_horizon) = (inner.anywhere, inner.at_horizon);
+            outcome.notes.extend(shortfall);
+        }
+        None => polish(&mut pieces),
+    }
+
+    let exhausted = !pieces.may_go_on();
+    let mut all = Findings::default();
+    // The smallest pieces say most about where a bad set is touched.
+    pieces.all.sort_by_key(|piece| std::cmp::Reverse(piece.depth()));
+    pieces.all.into_iter().for_each(|piece| all.absorb(piece.findings));
+    outcome.incomplete = all.obstacle.as_ref().map(|obstacle| match obstacle {
+        Obstacle::Work(_) if traces.len() == properties && properties > 0 => {
+            "the search was cut short, since every property is violated".into()
+        }
+        _ => obstacle.describe(system),
+    });
+    let mut finding =
+        |property| match (traces.remove(&property), all.touches.get(&property), &outcome.incomplete) {
+            (Some(trace), ..) => Finding::Unsafe(trace),
+            (_, Some(touch), _) => Finding::Unknown(explain(system, &mut runs, property, touch, exhausted)),
+            (.., Some(reason)) => Finding::Unknown(reason.clone()),
+            _ => Finding::Safe,
+        };
+    outcome.findings = (0..properties).map(&mut finding).collect();
+    with_states(outcome, all, system.dimension(), settings)
+}
+
+/// Where a property could not be proved, by what margin it seems to hold, and what would help.
+fn explain(system: &System, runs: &mut Runs, property: usize, touch: &Touch, exhausted: bool) -> String {
+    let approach = runs.closest(property);
+    let margin = match &approach {
+        Some(near) if near.distance > 0.0 => {
+            format!(
+                "the closest simulated run misses it by {} in {} at time {}",
+                rounded(near.distance),
+                system.name(&near.place),
+                rounded(near.time)
+            )
+        }
+        Some(near) => {
+            format!("a simulated run reaches it at time {}, but could not be proved to", rounded(near.time))
+        }
+        None => "no simulated run came near it".into(),
     };
+    let size = touch.states[..system.dimension()].iter().map(|side| side.mid().abs()).fold(0.0, f64::max);
+    let advice = match () {
+        _ if approach.is_some_and(|near| near.distance <= 1e-6 * size) => {
+            "the property holds or fails with almost no margin, so move its limit a little"
+        }
+        _ if exhausted => "a longer --timeout lets the refinement go on",
+        _ if !touch.states[system.dimension()].is_bounded() => {
+            "the proof for all time is too coarse here, so try a --horizon, or an invariant that bounds the states"
+        }
+        _ => "try a wider margin in the property, or narrower disturbances and choices",
+    };
+    format!("{}; {margin}; {advice}", touch.describe(system, property))
+}
+
+/// Adds the reached states to an outcome.
+fn with_states(mut outcome: Outcome, findings: Findings, time: usize, settings: &Settings) -> Outcome {
+    outcome.at_horizon =
+        findings.at_horizon.filter(|_| outcome.incomplete.is_none()).map(|states| states[..time].to_vec());
     if let Some(step) = settings.step.filter(|_| findings.subdivided) {
         outcome.notes.push(format!("a step of {step} is too long to validate, so it was subdivided inside"));
     }

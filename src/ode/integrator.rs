@@ -1,6 +1,5 @@
-//! Chooses the step, the orders in time and the degree in the inputs. Nothing here affects soundness.
+//! Chooses the length of each step and its orders in time. Nothing here affects soundness.
 
-use super::algebra::Shape;
 use super::step::shorten;
 use super::{Accuracy, Failure, Field, Set, Step};
 use crate::model::VarId;
@@ -9,32 +8,49 @@ use crate::num::{Interval, spend};
 /// A step this many times shorter than the longest so far means that the solution ends.
 const STALL: f64 = 1e-10;
 
+/// Noise is turned into inputs once the Jacobian's width has made it grow by this exponent.
+const LEAK: f64 = 0.7;
+
 /// What became of a set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Advance {
     /// [`Integrator::step`] now encloses its solutions.
     Stepped,
-    /// No affordable polynomial follows it: it should be split.
-    TooWide,
+    /// It is better followed in halves, along this input.
+    TooWide(usize),
+}
+
+/// What a flowpipe remembers of its past when it goes on with another integrator.
+#[derive(Clone, Debug, Default)]
+pub struct Pace {
+    longest: f64,
+    /// The greatest width of each variable.
+    pub(super) widest: Vec<f64>,
+}
+
+impl Pace {
+    /// The longest step so far.
+    pub fn longest(&self) -> f64 {
+        self.longest
+    }
 }
 
 /// Advances one flowpipe.
 pub struct Integrator<'a> {
-    step: Step<'a>,
-    accuracy: Accuracy,
+    pub(super) step: Step<'a>,
+    pub(super) accuracy: Accuracy,
     trial: f64,
-    longest: f64,
+    pub(super) pace: Pace,
     /// The width and the magnitude that each variable's errors are compared with.
-    widths: Vec<f64>,
-    sizes: Vec<f64>,
+    pub(super) widths: Vec<f64>,
+    pub(super) sizes: Vec<f64>,
     /// The last step's truncation in the inputs, in multiples of what is allowed.
-    truncation: f64,
-    /// The steps until the basis is next reviewed, and how many to wait after that.
-    countdown: u32,
-    patience: u32,
+    pub(super) truncation: f64,
+    /// The steps until the basis is next reviewed.
+    pub(super) countdown: u32,
     next_orders: (usize, usize),
     /// By what exponent the Jacobian's width has made the noise grow since it was last turned into inputs.
-    leak: f64,
+    pub(super) leak: f64,
 }
 
 impl<'a> Integrator<'a> {
@@ -46,20 +62,23 @@ impl<'a> Integrator<'a> {
             step,
             accuracy,
             trial: 1.0,
-            longest: 0.0,
+            pace: Pace { longest: 0.0, widest: vec![0.0; n] },
             widths: vec![0.0; n],
             sizes: vec![0.0; n],
             truncation: 0.0,
             countdown: 2,
-            patience: 4,
             next_orders: (8, 12),
             leak: 0.0,
         }
     }
 
-    /// Goes on with a flow whose longest step so far was this, so that a stall is still recognised.
-    pub fn after(self, longest: f64) -> Self {
-        Self { longest, trial: if longest > 0.0 { longest } else { self.trial }, ..self }
+    /// Goes on with a flow that has begun.
+    pub fn after(self, pace: &Pace) -> Self {
+        if pace.longest > 0.0 { Self { trial: pace.longest, pace: pace.clone(), ..self } } else { self }
+    }
+
+    pub fn pace(&self) -> &Pace {
+        &self.pace
     }
 
     /// The latest step. After a failure, its start is the set that failed.
@@ -68,8 +87,8 @@ impl<'a> Integrator<'a> {
     }
 
     /// See [`Step::find_barriers`].
-    pub fn find_barriers(&mut self) {
-        self.step.find_barriers();
+    pub fn find_barriers(&mut self, everywhere: bool) {
+        self.step.find_barriers(everywhere);
     }
 
     /// The largest share of a variable's width that errors account for, in a set from the latest step.
@@ -95,8 +114,12 @@ impl<'a> Integrator<'a> {
             set.track(var);
         }
         set.discard_swamped_rows();
+        let (p, q) = self.next_orders;
+        (self.step.exact_order, self.step.order) = (p, q.clamp(p + 2, 20));
         self.review(&mut set);
-        self.stop_leak(&mut set, may_renumber);
+        if self.leak >= LEAK {
+            self.stop_leak(&mut set, may_renumber);
+        }
         let generators = (if field.is_disturbed() { 100 } else { 40 } * field.dimension())
             .min(4 * field.dimension() + 300);
         set.settle(generators);
@@ -114,8 +137,10 @@ impl<'a> Integrator<'a> {
             }
             match self.richer(&self.step.start).filter(|_| !stuck) {
                 Some(shape) => self.step.start.reshape(&shape),
-                None if may_split && self.splitting_pays() => return Ok(Advance::TooWide),
-                None => break,
+                None => match self.input_to_halve().filter(|_| may_split) {
+                    Some(input) => return Ok(Advance::TooWide(input)),
+                    None => break,
+                },
             }
             failures += 1;
             self.step.start.settle(generators);
@@ -123,66 +148,16 @@ impl<'a> Integrator<'a> {
         }
         self.validate(length, limit)?;
         (self.widths, self.sizes) = self.scales(self.step.length());
-        if self.step.length() < limit.min(STALL * self.longest) {
+        if self.step.length() < limit.min(STALL * self.pace.longest) {
             return Err(self.diagnose(self.fastest(), self.step.length()));
         }
+        self.pace
+            .widest
+            .iter_mut()
+            .zip(&self.widths)
+            .for_each(|(widest, width)| *widest = widest.max(*width));
         self.leak += self.leak_of_step();
         Ok(Advance::Stepped)
-    }
-
-    /// The share by which the width of the latest step's Jacobian enlarged the noise.
-    fn leak_of_step(&self) -> f64 {
-        let (step, reads) = (&self.step, self.step.field.reads());
-        let powers = step.powers(step.length(), step.length());
-        let (mut added, mut present) = (0.0, 1e-300);
-        for &var in reads.iter().filter(|&&var| self.widths[var] > 1e-7 * self.sizes[var] + 1e-30) {
-            let slopes = step.balls.gradient(var, &powers[..=4]).zip(reads);
-            added +=
-                slopes.map(|(slope, &read)| slope.rad * step.blurs[read]).sum::<f64>() / self.widths[var];
-            present += step.blurs[var] / self.widths[var];
-        }
-        // It hardly matters while each step's own errors are larger.
-        if added > 0.3 * self.accuracy.step { added / present } else { 0.0 }
-    }
-
-    fn stop_leak(&mut self, set: &mut Set, may_renumber: bool) {
-        if self.leak < 0.7 {
-            return;
-        }
-        self.leak = 0.0;
-        if set.basis.shape().pairs() > 2 * self.accuracy.pairs || self.truncation * self.accuracy.step > 1e-2
-        {
-            return;
-        }
-        let room = 16 + 2 * self.step.field.reads().len();
-        if set.inputs() > room {
-            if !may_renumber {
-                return;
-            }
-            set.demote(set.inputs() - room + 2);
-        }
-        set.settle(usize::MAX);
-        let cap = set.basis.shape().cap.max(2 * Shape::UNIT);
-        set.reshape(&set.basis.shape().with_cap(cap));
-        let widths: Vec<f64> =
-            self.widths.iter().zip(&self.sizes).map(|(width, size)| width + 1e-7 * size + 1e-30).collect();
-        // The same rule as for the other inputs, with the noise's share of the width as its effect.
-        let share = (0..widths.len()).map(|var| set.blur(var) / widths[var]).fold(1e-300, f64::max);
-        set.promote(&widths, self.weight(share, cap));
-    }
-
-    /// The weight of an input whose effect is the fraction `share` of the dominant one's, which
-    /// loses a factor `step` over `cap` units of degree.
-    fn weight(&self, share: f64, cap: u8) -> u8 {
-        let weight = f64::from(Shape::UNIT) + f64::from(cap) * share.ln() / self.accuracy.step.ln();
-        (weight as u8).min(cap.saturating_sub(Shape::UNIT)).max(Shape::UNIT)
-    }
-
-    /// Halving one of many inputs gains little, so it is a last resort there.
-    fn splitting_pays(&self) -> bool {
-        self.truncation > 30.0
-            && (self.step.start.basis.shape().main_inputs() <= 3
-                || self.truncation * self.accuracy.step > 1e-2)
     }
 
     /// Computes the coefficients in a unit of time that suits them, and returns a length to try.
@@ -197,7 +172,7 @@ impl<'a> Integrator<'a> {
                 return Ok(predicted);
             }
             length = if predicted > 0.0 { predicted } else { 1e-4 * length };
-            if length < STALL * self.longest || length < 1e-200 {
+            if length < STALL * self.pace.longest || length < 1e-200 {
                 break;
             }
         }
@@ -327,7 +302,7 @@ impl<'a> Integrator<'a> {
                     let resolution =
                         4.0 * self.accuracy.jump.sqrt().min(0.1) * 0.1 / self.step.deviation.coupling;
                     if room > 0.4 && length < 1.5 * resolution {
-                        self.longest = self.longest.max(self.step.length());
+                        self.pace.longest = self.pace.longest.max(self.step.length());
                         // The remainder grows faster than its order, because its box grows too.
                         let next = if room < 1.0 { room.powf(0.6) } else { room.powf(0.6).min(3.0) };
                         self.trial =
@@ -345,7 +320,7 @@ impl<'a> Integrator<'a> {
                 }
             }
             spend(4000);
-            if length < STALL * self.longest {
+            if length < STALL * self.pace.longest {
                 break;
             }
         }
@@ -372,97 +347,9 @@ impl<'a> Integrator<'a> {
     /// Steps have shrunk to `length`: looks just ahead for an expression that stops being defined.
     fn diagnose(&self, var: VarId, length: f64) -> Failure {
         let (tape, here) = (&self.step.field.series, &self.step.start.spans);
-        let ahead = Interval::new(0.0, 1e3 * length.max(STALL * self.longest));
+        let ahead = Interval::new(0.0, 1e3 * length.max(STALL * self.pace.longest));
         let Ok(rates) = tape.over(here) else { return Failure::Stall(var) };
         let states: Vec<_> = here.iter().zip(rates).map(|(&x, rate)| x + ahead * rate).collect();
         tape.over(&states).err().map_or(Failure::Stall(var), |node| Field::failure_at(tape, node))
-    }
-
-    /// Between steps: raises the degree if the last step was rough, and now and then tries a cheaper basis.
-    fn review(&mut self, set: &mut Set) {
-        if self.step.spans.is_empty() {
-            return;
-        }
-        let (p, q) = self.next_orders;
-        (self.step.exact_order, self.step.order) = (p, q.clamp(p + 2, 20));
-        if self.truncation > 1.0 {
-            if let Some(shape) = self.richer(set) {
-                set.reshape(&shape);
-            }
-            return;
-        }
-        self.countdown = self.countdown.saturating_sub(1);
-        let shape = set.basis.shape();
-        if self.countdown > 0 || shape.cap <= Shape::UNIT || self.truncation > 0.3 {
-            return;
-        }
-        let cheaper =
-            [shape.cap, shape.cap - 1, shape.cap - 2].map(|cap| self.weighted(set, cap.max(Shape::UNIT)));
-        let lossless = cheaper
-            .into_iter()
-            .filter(|cheaper| 10 * cheaper.pairs() < 8 * shape.pairs() && self.loss(set, cheaper) < 0.5);
-        match lossless.max_by_key(Shape::pairs) {
-            Some(shape) => {
-                set.reshape(&shape);
-                self.countdown = 1;
-            }
-            None => self.countdown = self.patience,
-        }
-    }
-
-    /// The next larger basis, if it is affordable.
-    fn richer(&self, set: &Set) -> Option<Shape> {
-        let shape = set.basis.shape();
-        let raise = if self.truncation > 300.0 { 2 * Shape::UNIT } else { 1 };
-        let larger = |cap: u8| {
-            let weighted = self.weighted(set, cap);
-            if self.loss(set, &weighted) < 0.5 {
-                weighted
-            } else {
-                Shape {
-                    weights: weighted.weights.iter().zip(&shape.weights).map(|(a, b)| *a.min(b)).collect(),
-                    cap,
-                }
-            }
-        };
-        let growing = |raise: u8| {
-            (shape.cap + raise..=Shape::MAX_CAP)
-                .map(larger)
-                .find(|richer| 10 * richer.pairs() > 12 * shape.pairs())
-        };
-        [raise, 1].into_iter().filter_map(growing).find(|richer| richer.pairs() <= self.accuracy.pairs)
-    }
-
-    /// Weights under which the monomials at the cap are of about equal size.
-    fn weighted(&self, set: &Set, cap: u8) -> Shape {
-        let mut bends = vec![0.0; set.inputs()];
-        for (row, width) in set.rows.iter().zip(&self.widths).filter(|(_, width)| **width > 1e-60) {
-            bends.iter_mut().zip(row.bends(&set.basis)).for_each(|(sum, bend)| *sum += bend / width);
-        }
-        let most = bends.iter().copied().fold(0.0, f64::max);
-        if most == 0.0 {
-            let weights = vec![Shape::UNIT; bends.len()];
-            return Shape { weights, cap };
-        }
-        Shape { weights: bends.iter().map(|bend| self.weight(bend / most, cap)).collect(), cap }
-    }
-
-    /// The terms that another shape has no place for, in multiples of the error that a step may add.
-    fn loss(&self, set: &Set, shape: &Shape) -> f64 {
-        let degree = |monomial| {
-            set.basis
-                .exponents(monomial)
-                .iter()
-                .zip(&shape.weights)
-                .map(|(&e, &w)| usize::from(e) * usize::from(w))
-                .sum::<usize>()
-        };
-        let lost: Vec<usize> =
-            (0..set.basis.len()).filter(|&monomial| degree(monomial) > shape.cap.into()).collect();
-        let ratio = |var: VarId| {
-            let size: f64 = lost.iter().map(|&monomial| set.rows[var].terms[monomial].abs()).sum();
-            size / (self.accuracy.step * self.widths[var] + Accuracy::FLOOR * self.sizes[var] + 1e-60)
-        };
-        (0..set.rows.len()).map(ratio).fold(0.0, f64::max)
     }
 }

@@ -119,6 +119,7 @@ impl Step<'_> {
         let frame = Set {
             basis: basis.clone(),
             cuts: self.start.cuts.clone(),
+            errors: self.start.errors,
             bounds: self.slab(from, to),
             loose: all.clone().map(|var| self.is_loose(var)).collect(),
             rows: Vec::new(),
@@ -265,6 +266,7 @@ impl Stretch {
             basis: richest.clone(),
             // The first part's cuts were known at its start, so they hold later too.
             cuts: cuts.swap_remove(0),
+            errors: parts.iter().fold(0, |errors, part| errors | part.frame.errors),
             bounds: all.clone().map(side).collect(),
             loose: all.clone().map(|var| parts.iter().any(|part| part.frame.loose[var])).collect(),
             rows: Vec::new(),

@@ -4,6 +4,7 @@ use crate::ast::Model;
 use crate::export::Export;
 use crate::generate::Dice;
 use crate::reader::read;
+use crate::replay::replay;
 use crate::simulator::{Sample, simulate};
 use fastrand::Rng;
 use hybound::{Overrides, Report, Settings, Verdict};
@@ -147,6 +148,15 @@ impl Family {
         assert_eq!(verdicts.len(), bad.len());
         if let Some(index) = verdicts.iter().position(|verdict| *verdict == Verdict::Safe) {
             return Err(context(format!("violated_{index} is called safe")));
+        }
+        let mut json = Vec::new();
+        report.write_json(&mut json).unwrap();
+        let json: serde_json::Value = serde_json::from_slice(&json).unwrap();
+        let results = json["properties"].as_array().unwrap();
+        for (result, set) in results[results.len() - bad.len()..].iter().zip(&bad) {
+            if result["verdict"] == "unsafe" {
+                replay(&text, set, &result["trace"]).map_err(context)?;
+            }
         }
         if report.is_complete() {
             Export::without_segments(&report).covers(model, samples, self.tolerance).map_err(context)?;

@@ -15,4 +15,5 @@ mod generate;
 mod integrator;
 mod jumps;
 mod reader;
+mod replay;
 mod simulator;

@@ -202,6 +202,7 @@ impl Basis {
         self.shape.weights.iter().min().map_or(0, |w| (self.shape.cap / w).into())
     }
 
+    #[cfg(test)]
     pub fn exponents(&self, monomial: usize) -> &[u8] {
         &self.monomials[monomial].exponents
     }
@@ -241,6 +242,15 @@ impl Basis {
 
     pub fn position(&self, exponents: &[u8]) -> Option<usize> {
         self.index.get(exponents).copied()
+    }
+
+    /// The monomials that another shape with the same inputs has no place for.
+    pub fn outside(&self, shape: &Shape) -> Vec<usize> {
+        let mut degrees = vec![0; self.len()];
+        for (monomial, &(parent, input)) in self.parents.iter().enumerate().skip(1) {
+            degrees[monomial] = degrees[parent] + u32::from(shape.weights[input]);
+        }
+        (0..self.len()).filter(|&monomial| degrees[monomial] > shape.cap.into()).collect()
     }
 
     /// The number of weighted degrees, from 0 to the cap.

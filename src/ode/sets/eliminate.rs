@@ -167,6 +167,9 @@ impl Set {
             bounds: self.bounds.clone(),
             loose: self.loose.clone(),
             spans: Vec::new(),
+            errors: self.errors_among(
+                &(0..source.inputs()).filter(|&other| other != input).map(Some).collect::<Vec<_>>(),
+            ),
         };
         cuts.into_iter().for_each(|cut| set.add_cut(cut));
         excess.is_finite().then_some((set, excess))

@@ -42,6 +42,7 @@ impl Set {
             &shape,
             &(0..first + axes.len()).map(|input| (input < first).then_some(input)).collect::<Vec<_>>(),
         );
+        self.errors |= (first..(first + axes.len()).min(64)).map(|input| 1 << input).sum::<u64>();
         for (i, row) in self.rows.iter_mut().enumerate().filter(|(_, row)| norm(&row.noise) != 0.0) {
             let (generators, rounding) = extract(&mut row.noise, i, &axes, &shares);
             generators

@@ -22,6 +22,8 @@ pub struct Set {
     pub(in crate::ode) loose: Vec<bool>,
     /// The range of each row over all inputs, whatever the cuts and bounds.
     pub(in crate::ode) spans: Vec<Interval>,
+    /// One bit for each input that was made from noise. It only serves to judge tightness.
+    pub(in crate::ode) errors: u64,
 }
 
 impl Set {
@@ -40,6 +42,7 @@ impl Set {
             loose: bounds.iter().map(|range| !range.is_bounded()).collect(),
             bounds: bounds.to_vec(),
             cuts: Vec::new(),
+            errors: 0,
             rows,
             basis,
         }
@@ -63,9 +66,16 @@ impl Set {
         !self.cuts.is_empty()
     }
 
+    /// The width of a variable's noise.
+    pub fn noise(&self, var: VarId) -> f64 {
+        2.0 * self.rows[var].blur()
+    }
+
     /// The width of a variable that errors account for.
     pub fn blur(&self, var: VarId) -> f64 {
-        2.0 * self.rows[var].blur()
+        let slopes =
+            self.rows[var].slopes(&self.basis).enumerate().filter(|(input, _)| self.is_error(*input));
+        2.0 * (self.rows[var].blur() + slopes.map(|(_, slope)| slope.abs()).sum::<f64>())
     }
 
     /// Forgets all about a variable but that it lies in `range`.
@@ -120,6 +130,17 @@ impl Set {
         }
         self.cuts.iter_mut().for_each(|cut| *cut = cut.moved(&target, &mapping));
         self.basis = target;
+        self.errors = self.errors_among(sources);
+    }
+
+    pub(super) fn is_error(&self, input: usize) -> bool {
+        input < 64 && self.errors >> input & 1 == 1
+    }
+
+    /// The bits of [`Self::errors`] for inputs that are the present inputs `sources`.
+    pub(super) fn errors_among(&self, sources: &[Option<usize>]) -> u64 {
+        let is_error = |source: &Option<usize>| source.is_some_and(|source| self.is_error(source));
+        sources.iter().take(64).enumerate().map(|(input, source)| u64::from(is_error(source)) << input).sum()
     }
 
     pub(in crate::ode) fn reshape(&mut self, shape: &Shape) {
@@ -143,8 +164,8 @@ impl Set {
         self.refreshed()
     }
 
-    /// The input that contributes most to the set's nonlinearity, or else to its width.
-    pub fn hardest_input(&self) -> Option<usize> {
+    /// How much each input contributes to the set's nonlinearity, and less so to its width.
+    pub fn pulls(&self) -> Vec<f64> {
         let mut scores = vec![0.0; self.inputs()];
         for row in self.rows.iter().filter(|row| row.spread() > Accuracy::FLOOR * row.centre().abs()) {
             let shares = row.bends(&self.basis).zip(row.slopes(&self.basis));
@@ -152,8 +173,14 @@ impl Set {
             scores
                 .iter_mut()
                 .zip(shares)
-                .for_each(|(score, (bend, slope))| *score += (bend + 1e-3 * slope.abs()) / size);
+                .for_each(|(score, (bend, slope))| *score += (bend + 0.02 * slope.abs()) / size);
         }
+        scores
+    }
+
+    /// The input with the greatest pull.
+    pub fn hardest_input(&self) -> Option<usize> {
+        let scores = self.pulls();
         (0..scores.len())
             .filter(|&input| scores[input] > 0.0)
             .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))

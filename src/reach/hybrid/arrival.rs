@@ -6,7 +6,7 @@ use super::search::Context;
 use super::site::{Exit, Key, Site};
 use crate::model::{Atom, Expr, Region, Sign};
 use crate::num::{Interval, spend};
-use crate::ode::{Accuracy, Failure, Hull, Set};
+use crate::ode::{Accuracy, Failure, Hull, Pace, Set};
 use crate::polyhedra::Polyhedron;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -53,8 +53,7 @@ pub struct Past {
     pub halvings: u32,
     pub continues: bool,
     pub motion: Motion,
-    /// The longest step of the flow that it goes on with.
-    pub longest: f64,
+    pub pace: Pace,
 }
 
 #[derive(Clone)]
@@ -249,7 +248,7 @@ fn tidied(mut set: Set, time: usize, accuracy: &Accuracy) -> Option<Set> {
         set.demote(set.inputs() - time - 2);
     }
     let noisy = |var: usize| {
-        set.blur(var) > 0.5 * set.bounds()[var].width() && set.blur(var) > 1e-4 * set.bounds()[var].mag()
+        set.noise(var) > 0.5 * set.bounds()[var].width() && set.noise(var) > 1e-4 * set.bounds()[var].mag()
     };
     if time <= 12 && (0..time).any(noisy) { Hull::fitted(&[&set]).to_set() } else { Some(set) }
 }

@@ -201,8 +201,13 @@ impl Anchors {
         past.facts
             .bands
             .retain(|base, _| lasting.as_ref().is_some_and(|lasting| lasting.bands.contains_key(base)));
-        let past =
-            Past { longest: 0.0, laps: [(route.clone(), 1)].into(), halvings: 0, continues: false, ..past };
+        let past = Past {
+            pace: Default::default(),
+            laps: [(route.clone(), 1)].into(),
+            halvings: 0,
+            continues: false,
+            ..past
+        };
         Some(Anchor { hull, past, seed, growths })
     }
 }

@@ -85,7 +85,7 @@ impl Flowpipe<'_> {
             edges.iter().try_fold(narrow_any(&site.stay, states)?, |states, edge| edge.inside.narrow(&states))
         };
         let mut enabled: Vec<Option<Vec<Interval>>> = vec![None; site.exits.len()];
-        let (mut length, mut longest) = (f64::INFINITY, 0.0f64);
+        let (mut length, mut longest) = (f64::INFINITY, self.past.pace.longest());
         self.past.facts =
             site.gauges.after(&site.field, &self.past.facts, &states, &vec![Interval::ENTIRE; states.len()]);
         let mut count = 0u32;
@@ -96,9 +96,10 @@ impl Flowpipe<'_> {
                 break None;
             }
             if count >= 64 && count.is_multiple_of(64) {
-                if Integrator::new(&site.field, self.context.request.accuracy)
-                    .advance(set.clone(), length, false, true)
-                    .is_ok()
+                let mut integrator =
+                    Integrator::new(&site.field, self.context.request.accuracy).after(&self.past.pace);
+                if integrator.advance(set.clone(), length, false, true).is_ok()
+                    && integrator.step().length() > 0.1 * length
                 {
                     break Some(if states[time].width() < 1e-9 * states[time].mag() {
                         Set::from_box(&states)

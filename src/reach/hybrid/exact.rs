@@ -86,6 +86,9 @@ fn observe(
     for (property, bad) in
         site.bad.iter().enumerate().flat_map(|(property, bad)| bad.iter().map(move |bad| (property, bad)))
     {
+        if context.touched.contains(&property) {
+            continue;
+        }
         let part = linear_part(set, bad, budget)?;
         let is_linear = bad.region.bands.keys().all(|base| base.linear().is_some());
         let touched = match part.bounds() {

@@ -56,6 +56,10 @@ pub struct Findings {
     /// The most width that errors added to each variable: anywhere, and at the horizon.
     pub blur: Vec<f64>,
     pub blur_at_horizon: Vec<f64>,
+    /// For each uncertain initial variable, how much it bent and stretched the first flowpipe.
+    pub pull: Vec<f64>,
+    /// The time up to which the search was precise before anchors closed it.
+    pub closed_at: f64,
     /// Whether a validated step was shorter than the requested grid.
     pub subdivided: bool,
     /// In about nanoseconds, but counted and not timed.
@@ -80,8 +84,22 @@ impl Findings {
         self.obstacle = self.obstacle.take().or(other.obstacle);
         raise(&mut self.blur, other.blur.into_iter());
         raise(&mut self.blur_at_horizon, other.blur_at_horizon.into_iter());
+        raise(&mut self.pull, other.pull.into_iter());
         self.subdivided |= other.subdivided;
         self.work += other.work;
+    }
+
+    /// Drops what a complete search of a larger initial set, `whole`, has ruled out.
+    pub fn keep_within(&mut self, whole: &Self) {
+        let trim = |own: &mut Vec<Interval>, other: &[Interval]| {
+            own.iter_mut().zip(other).all(|(a, b)| a.meet(*b).map(|both| *a = both).is_some())
+        };
+        self.touches.retain(|property, _| whole.touches.contains_key(property));
+        self.places.retain(|place, seen| {
+            whole.places.get(place).is_some_and(|other| trim(&mut seen.bounds, &other.bounds))
+        });
+        let last = self.at_horizon.take().zip(whole.at_horizon.as_ref());
+        self.at_horizon = last.and_then(|(mut own, other)| trim(&mut own, other).then_some(own));
     }
 
     /// Records that states in the box are reached.
@@ -115,7 +133,7 @@ fn when(states: &[Interval]) -> String {
 }
 
 /// Five digits, for a message that points somewhere and bounds nothing.
-fn rounded(x: f64) -> String {
+pub fn rounded(x: f64) -> String {
     let x: f64 = format!("{x:.4e}").parse().unwrap_or(x);
     if x == 0.0 || (1e-4..1e7).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
 }

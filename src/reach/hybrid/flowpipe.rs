@@ -178,7 +178,7 @@ impl Flowpipe<'_> {
             [only] if !self.past.facts.implies(&only.region) => set.cut(&only.constraints)?.compacted()?,
             stay => narrow_any(stay, set.bounds()).map(|_| set)?,
         };
-        let mut integrator = Integrator::new(&site.field, request.accuracy).after(self.past.longest);
+        let mut integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.pace);
         let earlier = std::mem::take(&mut self.past.motion);
         let steps = if earlier.steps == 0 {
             FIRST_PAUSE
@@ -217,28 +217,33 @@ impl Flowpipe<'_> {
                 self.past.halvings < request.halvings(),
                 self.windows.is_empty(),
             );
-            if advance == Ok(Advance::Stepped) && !(site.exits.is_empty() && self.context.atlas.has_horizon())
-            {
-                integrator.find_barriers();
+            if advance == Ok(Advance::Stepped) {
+                integrator.find_barriers(!site.exits.is_empty() || !self.context.atlas.has_horizon());
             }
             let step = integrator.step();
-            self.past.longest = self.past.longest.max(step.length());
+            self.past.pace.clone_from(integrator.pace());
             set = match advance {
                 Ok(Advance::Stepped) => self.take(step, limit)?,
-                Ok(Advance::TooWide) => self.recover(step.start(), None)?,
+                Ok(Advance::TooWide(input)) => self.recover(step.start(), Ok(input))?,
                 Err(failure) => {
-                    let set = self.recover(step.start(), Some(failure))?;
-                    integrator = Integrator::new(&site.field, request.accuracy);
+                    let set = self.recover(step.start(), Err(failure))?;
+                    integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.pace);
                     set
                 }
             };
             motion.follow(&set);
+            if self.past.route.is_none() && self.past.halvings == 0 && self.steps % 8 == 2 {
+                raise(&mut self.visit.findings.pull, set.pulls().into_iter());
+            }
             raise(&mut self.visit.findings.blur, (0..set.bounds().len()).map(|var| set.blur(var)));
             let watched = request
                 .give_up
                 .filter(|_| !leaper.has_thinned)
                 .filter(|_| self.past.route.is_none() && !site.field.is_disturbed() && set.inputs() > 0);
-            if watched.is_some_and(|most| integrator.blur(&set, self.context.atlas.time()) > most) {
+            if watched.is_some_and(|most| {
+                integrator.blur(&set, self.context.atlas.time())
+                    > most.min(0.1 + self.meter.read() as f64 / 2e8)
+            }) {
                 self.visit.stop(Obstacle::Blurred(set.bounds()[self.context.atlas.time()].lo()));
                 return None;
             }
@@ -282,19 +287,17 @@ impl Flowpipe<'_> {
     }
 
     /// Goes on from a set that could not be stepped: by trimming it, by halving it, or by crawling.
-    fn recover(&mut self, set: &Set, failure: Option<Failure>) -> Option<Set> {
+    fn recover(&mut self, set: &Set, wanted: Result<usize, Failure>) -> Option<Set> {
         self.close_windows(|_| true);
         let trimmed = set.clone().compacted()?;
         if trimmed.is_smaller_than(set) {
             return Some(trimmed);
         }
-        let worth_halving = match &failure {
-            None => true,
-            Some(Failure::Unbounded(_)) => false,
-            Some(_) => self.past.halvings < self.context.request.halvings().min(2),
-        };
-        match set.hardest_input().filter(|_| worth_halving) {
-            Some(input) => {
+        let worth_halving =
+            |failure: &Failure| !matches!(failure, Failure::Unbounded(_)) && self.past.halvings < 2;
+        match wanted.or_else(|failure| set.hardest_input().filter(|_| worth_halving(&failure)).ok_or(failure))
+        {
+            Ok(input) => {
                 let been = if self.steps == 0 { self.past.been.clone() } else { Vec::new() };
                 let past =
                     Past { halvings: self.past.halvings + 1, continues: true, been, ..self.past.clone() };
@@ -306,7 +309,7 @@ impl Flowpipe<'_> {
                 self.visit.next.extend(set.halves(input).into_iter().map(arrival));
                 None
             }
-            None => self.crawl(set, failure.unwrap_or(Failure::Stall(0))),
+            Err(failure) => self.crawl(set, failure),
         }
     }
 

@@ -24,7 +24,7 @@ mod start;
 mod stiff;
 
 pub use atlas::Atlas;
-pub use findings::{Findings, Obstacle};
+pub use findings::{Findings, Obstacle, Touch, rounded};
 pub use record::finish_segments;
 pub use search::{Request, explore};
 pub use start::Start;

@@ -29,9 +29,11 @@ pub struct Request {
     /// Higher levels are more accurate, and merge less.
     pub level: u32,
     pub accuracy: Accuracy,
-    /// Give up once errors make up this share of the initial set's flowpipe.
+    /// Give up once errors make up this share of the initial set's flowpipe, or less while starting over is cheap.
     pub give_up: Option<f64>,
     pub work: u64,
+    /// The properties that are known to be violated.
+    pub violated: Vec<usize>,
     pub segments: bool,
     pub grid: Option<f64>,
     pub parallel: bool,
@@ -41,7 +43,7 @@ pub struct Request {
 impl Request {
     /// How often a flowpipe may be halved between two jumps.
     pub(super) fn halvings(&self) -> u32 {
-        3 + self.level.min(5)
+        7 + self.level.min(5)
     }
 
     /// How many sets may wait on one route before they are merged.
@@ -105,7 +107,7 @@ impl<'a> Search<'a> {
             atlas: self.atlas,
             request: self.request,
             anchors: self.anchors.as_ref(),
-            touched: self.findings.touches.keys().copied().collect(),
+            touched: self.findings.touches.keys().chain(&self.request.violated).copied().collect(),
             work_left: self.work_limit.saturating_sub(self.findings.work),
             budget: budget(&self.request.control),
         }
@@ -205,6 +207,7 @@ impl<'a> Search<'a> {
             work_limit: self.work_limit.min(self.findings.work.saturating_add(work)),
             ..*self
         };
+        trial.findings.closed_at = self.earliest();
         let (context, time) = (self.context(), self.atlas.time());
         for mut arrival in self.waiting.iter().cloned() {
             match &mut arrival.states {

@@ -74,14 +74,13 @@ impl Start {
         [offset.clone(), -offset].into_iter().filter_map(half).collect()
     }
 
-    /// The part at which each uncertain variable in turn is at the given fraction of its range.
-    pub fn sample(&self, fraction: impl Fn(VarId) -> f64) -> Option<Self> {
+    /// The part at which each uncertain variable in turn is in the middle of its range.
+    pub fn middle(&self) -> Option<Self> {
         let mut sample = self.clone();
         for var in self.uncertain() {
             let side = sample.bounds[var];
             if side.width() > 1e-11 * side.mag() {
-                let inner = fraction(var).clamp(1e-9, 1.0 - 1e-9);
-                let expr = Expr::Var(var) - Expr::Number(exact(side.lo() + inner * side.width())?);
+                let expr = Expr::Var(var) - Expr::Number(exact(side.mid())?);
                 sample = Self::new(
                     sample.place,
                     sample.region.with(&Atom { expr, sign: Sign::Zero })?,

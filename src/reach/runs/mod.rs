@@ -27,7 +27,7 @@ mod walk;
 pub use attain::{Extreme, Inner};
 pub use dwell::Ending;
 pub use sample::{Leg, Sample};
-pub use violate::{Approach, Hint};
+pub use violate::Hint;
 
 use super::{Attained, Control};
 use crate::model::System;

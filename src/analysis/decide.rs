@@ -1,0 +1,157 @@
+//! Decides the properties of a nonlinear model: refines the pieces that fail or touch a bad set, and
+//! spends a like effort on looking for a run that proves a violation.
+
+use super::pieces::{FIRST_LEVEL, MAX_LEVEL, Move, Piece, Pieces, SECOND};
+use crate::num::Meter;
+use crate::reach::TraceState;
+use crate::reach::hybrid::{Obstacle, Start};
+use crate::reach::runs::{Hint, Runs};
+use std::collections::BTreeMap;
+
+/// The work that the bounds of a model are worth once all of its properties are violated.
+const AFTER_VIOLATION: u64 = SECOND;
+
+/// The work of a search for a violation at the lowest effort. Each effort allows four times more.
+const LEAST_SEARCH: u64 = SECOND / 200;
+
+/// The effort of the last search for a violation, before a property is left unknown.
+const LAST_EFFORT: u32 = 4;
+
+/// Searches from the starts, and returns a violating run for each property that has one.
+pub fn decide(pieces: &mut Pieces, runs: &mut Runs, starts: Vec<Start>) -> BTreeMap<usize, Vec<TraceState>> {
+    let properties = pieces.atlas.system.network().properties.len();
+    let mut hunt = Hunt { runs, traces: BTreeMap::new(), efforts: vec![None; properties] };
+    // A plain violation should not have to wait for a search that may never end.
+    hunt.look(pieces, (0..properties).collect(), 0);
+    if properties > 0 && hunt.traces.len() == properties {
+        pieces.limit = pieces.limit.min(AFTER_VIOLATION);
+    }
+    pieces.begin(starts);
+    loop {
+        let effort = (pieces.work / 2 / LEAST_SEARCH).max(1).ilog(4).max(1);
+        hunt.look(pieces, open_properties(pieces), effort);
+        let moves = if pieces.may_go_on() { moves(pieces) } else { Vec::new() };
+        if moves.iter().all(|step| *step == Move::Keep) {
+            break;
+        }
+        let gets_further = |now: &Piece, before: &Piece| {
+            now.failure_time().zip(before.failure_time()).is_none_or(|(now, before)| now > 1.02 * before)
+        };
+        pieces.refine(moves, u64::MAX, gets_further);
+    }
+    (2..=LAST_EFFORT).for_each(|effort| hunt.look(pieces, open_properties(pieces), effort));
+    hunt.traces
+}
+
+struct Hunt<'a, 'b> {
+    runs: &'a mut Runs<'b>,
+    traces: BTreeMap<usize, Vec<TraceState>>,
+    /// For each property, the greatest effort so far.
+    efforts: Vec<Option<u32>>,
+}
+
+impl Hunt<'_, '_> {
+    fn look(&mut self, pieces: &mut Pieces, properties: Vec<usize>, effort: u32) {
+        let meter = Meter::start();
+        for property in properties {
+            if self.efforts[property] >= Some(effort)
+                || meter.read() > 8 * (LEAST_SEARCH << (2 * effort)) + SECOND
+            {
+                continue;
+            }
+            self.efforts[property] = Some(effort);
+            // The smallest piece that touches the bad set is the likeliest to hold a violation.
+            let touching =
+                pieces.all.iter().filter_map(|piece| Some((piece, piece.findings.touches.get(&property)?)));
+            let time = pieces.atlas.time();
+            let hint = match touching.max_by_key(|(piece, _)| piece.depth()) {
+                Some((piece, touch)) => {
+                    Hint { initial: Some(&piece.start.bounds[..time]), time: Some(touch.states[time]) }
+                }
+                None => Hint { initial: None, time: None },
+            };
+            if let Some(trace) = self.runs.violate(property, hint, effort) {
+                self.traces.insert(property, trace);
+                pieces.violated.push(property);
+                pieces.all.iter_mut().for_each(|piece| drop(piece.findings.touches.remove(&property)));
+            }
+        }
+        pieces.work += meter.read();
+    }
+}
+
+/// The properties that are neither proved nor violated.
+fn open_properties(pieces: &Pieces) -> Vec<usize> {
+    let touched = |property: &usize| {
+        pieces
+            .all
+            .iter()
+            .any(|piece| piece.findings.obstacle.is_some() || piece.findings.touches.contains_key(property))
+    };
+    (0..pieces.atlas.system.network().properties.len())
+        .filter(|property| !pieces.violated.contains(property) && touched(property))
+        .collect()
+}
+
+/// What to do with each piece next.
+fn moves(pieces: &mut Pieces) -> Vec<Move> {
+    let mut moves = vec![Move::Keep; pieces.all.len()];
+    // One failure that stays is enough to leave everything unknown, so failures are chased one at a time.
+    if pieces
+        .all
+        .iter()
+        .any(|piece| piece.was_cut_short() || (piece.settled && piece.findings.obstacle.is_some()))
+    {
+        return moves;
+    }
+    let failed = (0..moves.len()).filter(|&index| pieces.all[index].failure_time().is_some());
+    let chosen: Vec<usize> = match failed.max_by_key(|&index| pieces.all[index].setbacks) {
+        Some(index) => vec![index],
+        None => {
+            let lost: Vec<_> = pieces
+                .all
+                .iter()
+                .filter(|piece| piece.settled)
+                .flat_map(|piece| piece.findings.touches.keys())
+                .collect();
+            let undecided = |piece: &Piece| {
+                !piece.settled && piece.findings.touches.keys().any(|property| !lost.contains(&property))
+            };
+            (0..moves.len()).filter(|&index| undecided(&pieces.all[index])).collect()
+        }
+    };
+    for (rank, index) in chosen.into_iter().enumerate() {
+        // If one piece is hopeless the others hardly matter, so a few probes are enough.
+        let (hopeless, work) = is_hopeless(pieces, &pieces.all[index], rank < 4);
+        pieces.work += work;
+        let piece = &mut pieces.all[index];
+        piece.settled = hopeless;
+        // More accuracy is cheaper than halving, at first.
+        moves[index] = match () {
+            _ if hopeless => Move::Keep,
+            _ if piece.level > FIRST_LEVEL + piece.depth() / 3 || piece.level >= MAX_LEVEL => Move::Halve,
+            _ => Move::Sharpen(1),
+        };
+    }
+    moves
+}
+
+/// Whether no refinement is going to remove a piece's trouble, and the work that it took to see.
+fn is_hopeless(pieces: &Pieces, piece: &Piece, may_probe: bool) -> (bool, u64) {
+    if piece.setbacks >= if pieces.work > SECOND / 4 { 3 } else { 16 } {
+        return (true, 0);
+    }
+    if piece.widest().is_none() {
+        return (piece.level >= FIRST_LEVEL + 3, 0);
+    }
+    // Trouble that a single initial state has too does not come from the piece's width.
+    let Some(probe) = may_probe.then(|| pieces.probe(piece)).flatten() else { return (false, 0) };
+    let hopeless = match piece.findings.obstacle {
+        Some(_) => probe.obstacle.as_ref().and_then(Obstacle::failure_time).is_some(),
+        None => {
+            piece.level > FIRST_LEVEL + 1
+                && piece.findings.touches.keys().all(|property| probe.touches.contains_key(property))
+        }
+    };
+    (hopeless, probe.work)
+}

@@ -1,0 +1,230 @@
+//! The initial states of a nonlinear model as pieces, each with its own accuracy and its own
+//! findings, so that only the pieces that matter are searched again.
+
+use super::Settings;
+use crate::num::Interval;
+use crate::ode::Accuracy;
+use crate::reach::Control;
+use crate::reach::hybrid::{Atlas, Findings, Obstacle, Request, Start, explore};
+use rayon::prelude::*;
+
+/// A second of work.
+pub const SECOND: u64 = 1_000_000_000;
+
+/// The work after which an analysis without a timeout gives up.
+const WORK_LIMIT: u64 = 30 * SECOND;
+
+/// A search starts over with more accuracy once errors make up this share of its flowpipe.
+const SWAMPED: f64 = 0.6;
+
+pub const FIRST_LEVEL: u32 = 1;
+pub const MAX_LEVEL: u32 = 9;
+const MAX_PIECES: usize = 20_000;
+
+pub struct Piece {
+    pub start: Start,
+    pub findings: Findings,
+    pub level: u32,
+    /// How often each variable was halved.
+    halvings: Vec<u32>,
+    /// How many refinements in a row have been of no use.
+    pub setbacks: u32,
+    /// Whether further refinement is not going to help.
+    pub settled: bool,
+}
+
+/// What to do with a piece.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Move {
+    Keep,
+    /// Search it again, this many levels more accurately.
+    Sharpen(u32),
+    Halve,
+}
+
+pub struct Pieces<'a> {
+    pub atlas: &'a Atlas<'a>,
+    settings: &'a Settings,
+    pub control: &'a Control,
+    pub all: Vec<Piece>,
+    /// The properties that are violated, and need no more checking.
+    pub violated: Vec<usize>,
+    pub work: u64,
+    pub limit: u64,
+}
+
+impl Piece {
+    fn new(start: Start, level: u32, halvings: Vec<u32>) -> Self {
+        Self { start, level, halvings, findings: Findings::default(), setbacks: 0, settled: false }
+    }
+
+    pub fn depth(&self) -> u32 {
+        self.halvings.iter().sum()
+    }
+
+    pub fn failure_time(&self) -> Option<f64> {
+        self.findings.obstacle.as_ref()?.failure_time()
+    }
+
+    pub fn was_cut_short(&self) -> bool {
+        matches!(self.findings.obstacle, Some(Obstacle::Work(_) | Obstacle::Stopped(_)))
+    }
+
+    /// The variable to halve along: the one that pulls the flowpipe furthest, unless another has long been passed over.
+    pub fn widest(&self) -> Option<usize> {
+        let fewest = self.start.uncertain().map(|var| self.halvings[var]).min()?;
+        let pull = |(input, var): &(usize, usize)| {
+            self.findings.pull.get(*input).copied().unwrap_or(0.5f64.powi(self.halvings[*var] as i32))
+        };
+        let due = self.start.uncertain().enumerate().filter(|&(_, var)| self.halvings[var] <= fewest + 3);
+        due.max_by(|a, b| pull(a).total_cmp(&pull(b))).map(|(_, var)| var)
+    }
+}
+
+impl<'a> Pieces<'a> {
+    pub fn new(atlas: &'a Atlas<'a>, settings: &'a Settings, control: &'a Control) -> Self {
+        let limit = if control.has_deadline() { u64::MAX / 64 } else { WORK_LIMIT };
+        Self { atlas, settings, control, all: Vec::new(), violated: Vec::new(), work: 0, limit }
+    }
+
+    /// Searches from each start for the first time.
+    pub fn begin(&mut self, starts: Vec<Start>) {
+        let share = self.limit / starts.len().clamp(1, 8) as u64;
+        let first = |start: Start| {
+            self.searched(Piece::new(start, FIRST_LEVEL, vec![0; self.atlas.time() + 1]), share)
+        };
+        self.all = self.map(starts, first);
+        self.work += self.all.iter().map(|piece| piece.findings.work).sum::<u64>();
+    }
+
+    /// Whether there is time, work and room for more refinement.
+    pub fn may_go_on(&self) -> bool {
+        self.control.stop_reason().is_none() && self.work < self.limit && self.all.len() < MAX_PIECES
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.all.iter().all(|piece| piece.findings.obstacle.is_none())
+    }
+
+    /// The box around one box from each piece, without time. Empty if no piece has one.
+    pub fn hull(&self, part: impl Fn(&Findings) -> Option<Vec<Interval>>) -> Vec<Interval> {
+        let boxes = self.all.iter().filter_map(|piece| part(&piece.findings));
+        let mut all =
+            boxes.reduce(|a, b| a.iter().zip(b).map(|(a, b)| a.hull(b)).collect()).unwrap_or_default();
+        all.truncate(self.atlas.time());
+        all
+    }
+
+    /// Searches from the middle of a piece alone.
+    pub fn probe(&self, piece: &Piece) -> Option<Findings> {
+        let work = self.limit.saturating_sub(self.work).min(8 * piece.findings.work + SECOND / 8);
+        Some(explore(
+            self.atlas,
+            &piece.start.middle()?,
+            &Request { segments: false, ..self.request(piece.level + 1, work) },
+        ))
+    }
+
+    /// Makes one move for each piece, spending at most `most` on each search. `helped` tells whether
+    /// a new piece is an advance on the old. A piece stays, and is settled, if the new ones are worse.
+    pub fn refine(&mut self, moves: Vec<Move>, most: u64, helped: impl Fn(&Piece, &Piece) -> bool + Sync) {
+        let (chosen, kept): (Vec<_>, Vec<_>) =
+            std::mem::take(&mut self.all).into_iter().zip(moves).partition(|(_, step)| *step != Move::Keep);
+        self.all = kept.into_iter().map(|(piece, _)| piece).collect();
+        let share = most.min(self.limit.saturating_sub(self.work) / chosen.len().clamp(1, 8) as u64);
+        let refined = |(mut piece, step): (Piece, Move)| {
+            let mut children = self.map(children(&piece, step), |child| self.searched(child, share));
+            children.iter_mut().for_each(|child| {
+                child.setbacks = if helped(child, &piece) { 0 } else { piece.setbacks + 1 }
+            });
+            let work: u64 = children.iter().map(|child| child.findings.work).sum();
+            let is_worse = |child: &Piece| {
+                child.was_cut_short()
+                    || (child.findings.obstacle.is_some() && piece.findings.obstacle.is_none())
+            };
+            if children.iter().any(is_worse) {
+                piece.settled = true;
+                return (vec![piece], work);
+            }
+            // What the whole piece proved still holds for its parts.
+            if piece.findings.obstacle.is_none() {
+                children.iter_mut().for_each(|child| child.findings.keep_within(&piece.findings));
+            }
+            (children, work)
+        };
+        for (pieces, work) in self.map(chosen, refined) {
+            self.all.extend(pieces);
+            self.work += work;
+        }
+    }
+
+    fn map<T: Send, R: Send>(&self, items: Vec<T>, work: impl Fn(T) -> R + Send + Sync) -> Vec<R> {
+        if items.len() > 1 && self.settings.threads != Some(1) {
+            items.into_par_iter().map(work).collect()
+        } else {
+            items.into_iter().map(work).collect()
+        }
+    }
+
+    fn request(&self, level: u32, work: u64) -> Request {
+        let mut accuracy = Accuracy::level(level);
+        if let Some(tolerance) = self.settings.tolerance {
+            accuracy.bound = accuracy.bound.min(tolerance / 40.0).max(1e-10);
+        }
+        Request {
+            level,
+            accuracy,
+            give_up: None,
+            work,
+            violated: self.violated.clone(),
+            segments: self.settings.segments,
+            grid: self.settings.step,
+            parallel: self.settings.threads != Some(1),
+            control: self.control.clone(),
+        }
+    }
+
+    /// Searches a piece, raising its level for as long as errors swamp the flowpipe and that gets it further.
+    fn searched(&self, mut piece: Piece, limit: u64) -> Piece {
+        let (mut spent, mut reached, mut give_up) = (0, None, Some(SWAMPED));
+        loop {
+            give_up = give_up.filter(|_| piece.level < MAX_LEVEL && spent < limit / 8);
+            piece.findings = explore(
+                self.atlas,
+                &piece.start,
+                &Request { give_up, ..self.request(piece.level, limit.saturating_sub(spent)) },
+            );
+            spent += piece.findings.work;
+            piece.findings.work = spent;
+            let Some(Obstacle::Blurred(time)) = piece.findings.obstacle else { return piece };
+            if reached.replace(time).is_some_and(|before| time <= 1.02 * before) {
+                (piece.level, give_up) = (piece.level - 2, None);
+            } else {
+                piece.level += 2;
+            }
+        }
+    }
+}
+
+fn children(piece: &Piece, step: Move) -> Vec<Piece> {
+    match (step, piece.widest()) {
+        (Move::Halve, Some(var)) => {
+            let mut halvings = piece.halvings.clone();
+            halvings[var] += 1;
+            piece
+                .start
+                .halves(var)
+                .into_iter()
+                .map(|half| Piece::new(half, piece.level, halvings.clone()))
+                .collect()
+        }
+        _ => {
+            let levels = if let Move::Sharpen(levels) = step { levels } else { 1 };
+            vec![Piece::new(
+                piece.start.clone(),
+                (piece.level + levels).min(MAX_LEVEL),
+                piece.halvings.clone(),
+            )]
+        }
+    }
+}

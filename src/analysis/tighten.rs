@@ -1,0 +1,202 @@
+//! Tightens the bounds of a nonlinear model, by refining the pieces that set them.
+
+use super::pieces::{MAX_LEVEL, Move, Piece, Pieces, SECOND};
+use crate::num::{Interval, Meter};
+use crate::reach::Attained;
+use crate::reach::hybrid::Findings;
+use crate::reach::runs::{Extreme, Inner, Runs};
+
+/// The work that is worth spending on bounds when no tolerance is asked for.
+const POLISH_WORK: u64 = SECOND;
+
+/// A tolerance is given up after this many rounds in which no gap shrank.
+const MAX_STALLS: u32 = 6;
+
+/// The width that a variable's errors are compared with: its own, or what rounding allows.
+fn scales(bounds: &[Interval]) -> Vec<f64> {
+    // A variable that stays at zero has nothing but rounding for a width.
+    let floor = 1e-25 * bounds.iter().map(|range| range.mid().abs()).fold(1e-30, f64::max);
+    bounds.iter().map(|range| range.width().max(1e-7 * range.mag()).max(floor)).collect()
+}
+
+/// Refines the pieces in which errors account for much of a reported width. The more a search has
+/// cost, the less a tighter one is worth.
+pub fn polish(pieces: &mut Pieces) {
+    let first_work = pieces.all.iter().map(|piece| piece.findings.work).sum::<u64>();
+    let start = pieces.work - first_work.min(pieces.work);
+    while pieces.may_go_on() && pieces.is_complete() && pieces.work - start < POLISH_WORK {
+        let accepted = ((pieces.work - start) as f64 / 1e8).clamp(0.02, 0.45);
+        let (all, last) = (
+            scales(&pieces.hull(Findings::bounds)),
+            scales(&pieces.hull(|findings| findings.at_horizon.clone())),
+        );
+        let step = |piece: &Piece| {
+            let shares =
+                piece.findings.blur.iter().zip(&all).chain(piece.findings.blur_at_horizon.iter().zip(&last));
+            let blurred = shares.map(|(blur, scale)| blur / scale).any(|share| share > accepted);
+            if blurred && !piece.settled && piece.setbacks == 0 && piece.level < MAX_LEVEL {
+                Move::Sharpen(1)
+            } else {
+                Move::Keep
+            }
+        };
+        let moves: Vec<_> = pieces.all.iter().map(step).collect();
+        if moves.iter().all(|step| *step == Move::Keep) {
+            return;
+        }
+        pieces
+            .refine(moves, 4 * POLISH_WORK, |now, before| is_tighter(&now.findings, &before.findings, 0.02));
+    }
+}
+
+/// Whether some reported width is less than before by the fraction `share`.
+fn is_tighter(now: &Findings, before: &Findings, share: f64) -> bool {
+    let boxes = [(now.bounds(), before.bounds()), (now.at_horizon.clone(), before.at_horizon.clone())];
+    boxes.into_iter().any(|(now, before)| {
+        let (now, before) = (now.unwrap_or_default(), before.unwrap_or_default());
+        now.iter()
+            .zip(&before)
+            .zip(scales(&before))
+            .any(|((now, before), scale)| now.width() < before.width() - share * scale)
+    })
+}
+
+/// One reported bound, mirrored so that it is an upper one.
+struct Side {
+    goal: Extreme,
+    outer: f64,
+    inner: f64,
+    scale: f64,
+}
+
+impl Side {
+    fn top(&self, range: Interval) -> f64 {
+        if self.goal.is_max { range.hi() } else { -range.lo() }
+    }
+
+    /// How far a bound lies beyond what is attained, as a share of the width.
+    fn gap(&self, outer: f64) -> f64 {
+        (outer - self.inner) / self.scale
+    }
+
+    /// A piece's own bound, and the share of the width that its errors account for.
+    fn of(&self, findings: &Findings) -> Option<(f64, f64)> {
+        let (bounds, blur) = if self.goal.at_horizon {
+            (findings.at_horizon.clone()?, &findings.blur_at_horizon)
+        } else {
+            (findings.bounds()?, &findings.blur)
+        };
+        Some((
+            self.top(bounds[self.goal.var]),
+            blur.get(self.goal.var).map_or(0.0, |blur| 0.5 * blur / self.scale),
+        ))
+    }
+}
+
+/// The bounds of the variables that are bounded, beside what is attained.
+fn sides(pieces: &Pieces, inner: &Inner) -> Vec<Side> {
+    let mut sides = Vec::new();
+    for (at_horizon, bounds) in
+        [(false, pieces.hull(Findings::bounds)), (true, pieces.hull(|findings| findings.at_horizon.clone()))]
+    {
+        let attained = if at_horizon { &inner.at_horizon } else { &inner.anywhere };
+        for (var, scale) in scales(&bounds).into_iter().enumerate().filter(|(_, scale)| scale.is_finite()) {
+            let Attained { low, high } = attained.get(var).copied().unwrap_or(Attained::NONE);
+            for (is_max, outer, inner) in [(true, bounds[var].hi(), high), (false, -bounds[var].lo(), -low)] {
+                sides.push(Side { goal: Extreme { var, is_max, at_horizon }, outer, inner, scale });
+            }
+        }
+    }
+    sides
+}
+
+/// Refines the enclosure and searches for extreme runs until each bound is within `tolerance` of an
+/// attained value. Returns what is attained, and a note if the tolerance was not met.
+pub fn meet(pieces: &mut Pieces, runs: &mut Runs, tolerance: f64) -> (Inner, Option<String>) {
+    let goals: Vec<_> = sides(pieces, &Inner::default()).into_iter().map(|side| side.goal).collect();
+    let explored = pieces.all.iter().map(|piece| piece.findings.closed_at).fold(0.0, f64::max);
+    let span = (!pieces.atlas.has_horizon())
+        .then(|| if explored > 0.0 { 8.0 * explored } else { 2.0 * last_time(pieces) });
+    let (mut effort, mut stalls, mut best) = (0, 0, f64::INFINITY);
+    pieces.all.iter_mut().for_each(|piece| (piece.settled, piece.setbacks) = (false, 0));
+    loop {
+        let meter = Meter::start();
+        let inner = runs.attain(&goals, span, effort).clone();
+        pieces.work += meter.read();
+        let mut open = sides(pieces, &inner);
+        open.retain(|side| side.gap(side.outer) > tolerance);
+        let Some(worst) = open.iter().max_by(|a, b| a.gap(a.outer).total_cmp(&b.gap(b.outer))) else {
+            return (inner, None);
+        };
+        let total: f64 = open.iter().map(|side| side.gap(side.outer).min(10.0)).sum();
+        (stalls, best) = if total < 0.95 * best { (0, total) } else { (stalls + 1, best) };
+        if stalls > MAX_STALLS || !pieces.may_go_on() {
+            return (inner, Some(shortfall(pieces, worst, tolerance)));
+        }
+        let moves: Vec<_> = pieces.all.iter().map(|piece| step(piece, &open, tolerance)).collect();
+        // A gap that errors do not explain may be the inner bound's.
+        let unexplained = open.iter().any(|side| {
+            pieces
+                .all
+                .iter()
+                .filter_map(|piece| side.of(&piece.findings))
+                .all(|(_, blur)| 2.0 * blur < side.gap(side.outer))
+        });
+        let affordable = (SECOND / 20) << (2 * effort) < pieces.work.max(SECOND);
+        if (unexplained || stalls > 0) && affordable {
+            effort += 1;
+            if effort == 1 || !worst.inner.is_finite() {
+                continue;
+            }
+        }
+        pieces.refine(moves, u64::MAX, |now, before| {
+            is_tighter(&now.findings, &before.findings, 0.1 * tolerance)
+        });
+    }
+}
+
+/// The latest time that the search reached.
+fn last_time(pieces: &Pieces) -> f64 {
+    let times = pieces.all.iter().filter_map(|piece| Some(piece.findings.bounds()?.pop()?.hi()));
+    times.filter(|time| time.is_finite()).fold(1e-9, f64::max)
+}
+
+/// What to do with a piece, given the bounds that are still too far out.
+fn step(piece: &Piece, open: &[Side], tolerance: f64) -> Move {
+    let own = open
+        .iter()
+        .filter(|side| side.inner.is_finite())
+        .filter_map(|side| side.of(&piece.findings).map(|(outer, blur)| (side.gap(outer), blur)));
+    let Some((gap, blur)) =
+        own.filter(|(gap, _)| *gap > tolerance).max_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| !piece.settled)
+    else {
+        return Move::Keep;
+    };
+    if piece.level >= MAX_LEVEL
+        || (piece.widest().is_some()
+            && (piece.setbacks % 2 == 1 || (blur < 0.2 * gap && piece.level > 2 + piece.depth() / 2)))
+    {
+        Move::Halve
+    } else {
+        // Each level divides the errors by three or more. Falling short costs a whole further search.
+        Move::Sharpen(((2.0 * blur / tolerance).log(3.0).ceil() as u32).clamp(1, 4))
+    }
+}
+
+fn shortfall(pieces: &Pieces, side: &Side, tolerance: f64) -> String {
+    let name = &pieces.atlas.system.network().variables[side.goal.var].name;
+    let bound = format!(
+        "the {} bound of {name}{}",
+        if side.goal.is_max { "upper" } else { "lower" },
+        if side.goal.at_horizon { " at the horizon" } else { "" }
+    );
+    let advice = if pieces.may_go_on() { "" } else { "; a longer --timeout may close the gap" };
+    if side.inner.is_finite() {
+        format!(
+            "the tolerance of {tolerance} was not met: {bound} is {:.2e} of its width from an attained value{advice}",
+            side.gap(side.outer)
+        )
+    } else {
+        format!("the tolerance of {tolerance} was not met: no run was proved to come near {bound}{advice}")
+    }
+}
