@@ -90,7 +90,7 @@ impl Integrator<'_> {
         let (mut bends, mut bent) = (vec![0.0; set.inputs()], 0.0f64);
         // A variable that has shrunk to a speck is not worth following in pieces.
         for (var, row) in set.rows.iter().enumerate() {
-            let width = self.widths[var].max(0.1 * self.pace.widest[var]) + 1e-7 * self.sizes[var] + 1e-30;
+            let width = self.widths[var].max(0.1 * self.history.widest[var]) + 1e-7 * self.sizes[var] + 1e-30;
             bent = bent.max(2.0 * row.curvature(&set.basis) / width);
             let shares = row.bends(&set.basis).zip(row.slopes(&set.basis));
             bends

@@ -22,13 +22,13 @@ pub enum Advance {
 
 /// What a flowpipe remembers of its past when it goes on with another integrator.
 #[derive(Clone, Debug, Default)]
-pub struct Pace {
+pub struct History {
     longest: f64,
     /// The greatest width of each variable.
     pub(super) widest: Vec<f64>,
 }
 
-impl Pace {
+impl History {
     /// The longest step so far.
     pub fn longest(&self) -> f64 {
         self.longest
@@ -40,7 +40,7 @@ pub struct Integrator<'a> {
     pub(super) step: Step<'a>,
     pub(super) accuracy: Accuracy,
     trial: f64,
-    pub(super) pace: Pace,
+    pub(super) history: History,
     /// The width and the magnitude that each variable's errors are compared with.
     pub(super) widths: Vec<f64>,
     pub(super) sizes: Vec<f64>,
@@ -62,7 +62,7 @@ impl<'a> Integrator<'a> {
             step,
             accuracy,
             trial: 1.0,
-            pace: Pace { longest: 0.0, widest: vec![0.0; n] },
+            history: History { longest: 0.0, widest: vec![0.0; n] },
             widths: vec![0.0; n],
             sizes: vec![0.0; n],
             truncation: 0.0,
@@ -73,12 +73,16 @@ impl<'a> Integrator<'a> {
     }
 
     /// Goes on with a flow that has begun.
-    pub fn after(self, pace: &Pace) -> Self {
-        if pace.longest > 0.0 { Self { trial: pace.longest, pace: pace.clone(), ..self } } else { self }
+    pub fn after(self, history: &History) -> Self {
+        if history.longest > 0.0 {
+            Self { trial: history.longest, history: history.clone(), ..self }
+        } else {
+            self
+        }
     }
 
-    pub fn pace(&self) -> &Pace {
-        &self.pace
+    pub fn history(&self) -> &History {
+        &self.history
     }
 
     /// The latest step. After a failure, its start is the set that failed.
@@ -148,10 +152,10 @@ impl<'a> Integrator<'a> {
         }
         self.validate(length, limit)?;
         (self.widths, self.sizes) = self.scales(self.step.length());
-        if self.step.length() < limit.min(STALL * self.pace.longest) {
+        if self.step.length() < limit.min(STALL * self.history.longest) {
             return Err(self.diagnose(self.fastest(), self.step.length()));
         }
-        self.pace
+        self.history
             .widest
             .iter_mut()
             .zip(&self.widths)
@@ -172,7 +176,7 @@ impl<'a> Integrator<'a> {
                 return Ok(predicted);
             }
             length = if predicted > 0.0 { predicted } else { 1e-4 * length };
-            if length < STALL * self.pace.longest || length < 1e-200 {
+            if length < STALL * self.history.longest || length < 1e-200 {
                 break;
             }
         }
@@ -302,7 +306,7 @@ impl<'a> Integrator<'a> {
                     let resolution =
                         4.0 * self.accuracy.jump.sqrt().min(0.1) * 0.1 / self.step.deviation.coupling;
                     if room > 0.4 && length < 1.5 * resolution {
-                        self.pace.longest = self.pace.longest.max(self.step.length());
+                        self.history.longest = self.history.longest.max(self.step.length());
                         // The remainder grows faster than its order, because its box grows too.
                         let next = if room < 1.0 { room.powf(0.6) } else { room.powf(0.6).min(3.0) };
                         self.trial =
@@ -320,7 +324,7 @@ impl<'a> Integrator<'a> {
                 }
             }
             spend(4000);
-            if length < STALL * self.pace.longest {
+            if length < STALL * self.history.longest {
                 break;
             }
         }
@@ -347,7 +351,7 @@ impl<'a> Integrator<'a> {
     /// Steps have shrunk to `length`: looks just ahead for an expression that stops being defined.
     fn diagnose(&self, var: VarId, length: f64) -> Failure {
         let (tape, here) = (&self.step.field.series, &self.step.start.spans);
-        let ahead = Interval::new(0.0, 1e3 * length.max(STALL * self.pace.longest));
+        let ahead = Interval::new(0.0, 1e3 * length.max(STALL * self.history.longest));
         let Ok(rates) = tape.over(here) else { return Failure::Stall(var) };
         let states: Vec<_> = here.iter().zip(rates).map(|(&x, rate)| x + ahead * rate).collect();
         tape.over(&states).err().map_or(Failure::Stall(var), |node| Field::failure_at(tape, node))

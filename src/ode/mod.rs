@@ -26,7 +26,7 @@ pub use accuracy::Accuracy;
 pub use affine::{Affine, Ladder, Stride, Sweep};
 pub use coarse::BoxStep;
 pub use field::{Failure, Field, Rate};
-pub use integrator::{Advance, Integrator, Pace};
+pub use integrator::{Advance, History, Integrator};
 pub use sets::{Constraint, Hull, Map, Set};
 pub use step::Step;
 pub use stiff::{Leap, Pace, Stiff};

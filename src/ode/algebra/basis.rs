@@ -202,7 +202,6 @@ impl Basis {
         self.shape.weights.iter().min().map_or(0, |w| (self.shape.cap / w).into())
     }
 
-    #[cfg(test)]
     pub fn exponents(&self, monomial: usize) -> &[u8] {
         &self.monomials[monomial].exponents
     }

@@ -182,7 +182,8 @@ impl Guess<'_> {
         let finish = |basis: &std::sync::Arc<Basis>, rows: Vec<Form>, cuts: Vec<Form>| {
             let (loose, bounds) = (vec![false; rows.len()], vec![Interval::ENTIRE; rows.len()]);
             let mut set =
-                Set { basis: basis.clone(), rows, cuts, bounds, loose, spans: Vec::new() }.refreshed()?;
+                Set { basis: basis.clone(), rows, cuts, bounds, loose, spans: Vec::new(), errors: 0 }
+                    .refreshed()?;
             for var in (0..start.rows.len()).filter(|&var| start.loose[var]) {
                 set.loosen(var, start.bounds[var] + set.spans[var]);
             }

@@ -6,7 +6,7 @@ use super::search::Context;
 use super::site::{Exit, Key, Site};
 use crate::model::{Atom, Expr, Region, Sign};
 use crate::num::{Interval, spend};
-use crate::ode::{Accuracy, Failure, Hull, Pace, Set};
+use crate::ode::{Accuracy, Failure, History, Hull, Set};
 use crate::polyhedra::Polyhedron;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -53,7 +53,7 @@ pub struct Past {
     pub halvings: u32,
     pub continues: bool,
     pub motion: Motion,
-    pub pace: Pace,
+    pub history: History,
 }
 
 #[derive(Clone)]

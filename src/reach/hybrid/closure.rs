@@ -202,7 +202,7 @@ impl Anchors {
             .bands
             .retain(|base, _| lasting.as_ref().is_some_and(|lasting| lasting.bands.contains_key(base)));
         let past = Past {
-            pace: Default::default(),
+            history: Default::default(),
             laps: [(route.clone(), 1)].into(),
             halvings: 0,
             continues: false,

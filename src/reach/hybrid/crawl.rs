@@ -85,7 +85,7 @@ impl Flowpipe<'_> {
             edges.iter().try_fold(narrow_any(&site.stay, states)?, |states, edge| edge.inside.narrow(&states))
         };
         let mut enabled: Vec<Option<Vec<Interval>>> = vec![None; site.exits.len()];
-        let (mut length, mut longest) = (f64::INFINITY, self.past.pace.longest());
+        let (mut length, mut longest) = (f64::INFINITY, self.past.history.longest());
         self.past.facts =
             site.gauges.after(&site.field, &self.past.facts, &states, &vec![Interval::ENTIRE; states.len()]);
         let mut count = 0u32;
@@ -97,7 +97,7 @@ impl Flowpipe<'_> {
             }
             if count >= 64 && count.is_multiple_of(64) {
                 let mut integrator =
-                    Integrator::new(&site.field, self.context.request.accuracy).after(&self.past.pace);
+                    Integrator::new(&site.field, self.context.request.accuracy).after(&self.past.history);
                 if integrator.advance(set.clone(), length, false, true).is_ok()
                     && integrator.step().length() > 0.1 * length
                 {

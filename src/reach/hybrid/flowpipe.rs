@@ -178,7 +178,7 @@ impl Flowpipe<'_> {
             [only] if !self.past.facts.implies(&only.region) => set.cut(&only.constraints)?.compacted()?,
             stay => narrow_any(stay, set.bounds()).map(|_| set)?,
         };
-        let mut integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.pace);
+        let mut integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.history);
         let earlier = std::mem::take(&mut self.past.motion);
         let steps = if earlier.steps == 0 {
             FIRST_PAUSE
@@ -221,13 +221,13 @@ impl Flowpipe<'_> {
                 integrator.find_barriers(!site.exits.is_empty() || !self.context.atlas.has_horizon());
             }
             let step = integrator.step();
-            self.past.pace.clone_from(integrator.pace());
+            self.past.history.clone_from(integrator.history());
             set = match advance {
                 Ok(Advance::Stepped) => self.take(step, limit)?,
                 Ok(Advance::TooWide(input)) => self.recover(step.start(), Ok(input))?,
                 Err(failure) => {
                     let set = self.recover(step.start(), Err(failure))?;
-                    integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.pace);
+                    integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.history);
                     set
                 }
             };
