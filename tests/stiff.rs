@@ -173,3 +173,15 @@ fn errors_do_not_wrap_as_slow_modes_turn() {
     let (x, y) = 100f64.sin_cos();
     assert_ends_at(&report, &[x, y, x * y], 1e-15, 1e-7);
 }
+
+/// In each, `x = 1 / (1 - t / 100)`.
+#[test]
+fn a_variable_that_stays_at_zero_does_not_prevent_long_steps() {
+    for (flow, init) in [("", ", z == 0"), ("", ""), (" + z", ", z == 0"), (", z' = -z*x", ", z == 0")] {
+        let report = analyze(&format!(
+            "var x, y, z\nflow x' = 0.01*x^2, y' = -1e8*(y - x^2){flow}
+                 init x == 1, y == 1{init}\nhorizon 80"
+        ));
+        assert_ends_at(&report, &[5.0], 0.0, 1e-8);
+    }
+}

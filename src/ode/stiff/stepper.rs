@@ -21,6 +21,9 @@ const FAST: f64 = 4.0;
 /// How much more error a fast mode may take on than a slow one, since the next step forgets it.
 const FORGIVEN: f64 = 100.0;
 
+/// No variable counts as smaller than this share of the largest: one that stays at zero gets their rounding.
+const SMALLEST: f64 = 1e-16;
+
 /// Errors become inputs from this share of a variable's size on. Past this many inputs, one goes for each that comes.
 const NAMED: f64 = 1e-10;
 const MAX_INPUTS: usize = 6;
@@ -128,6 +131,9 @@ impl<'a> Stiff<'a> {
         let (n, centre) = (set.rows.len(), set.rows.iter().map(Form::centre).collect::<Vec<_>>());
         let past = |var: VarId| if seen[var].is_bounded() { 1e-6 * seen[var].mag() } else { 0.0 };
         let mut sizes: Vec<f64> = (0..n).map(|var| set.spans[var].mag() + past(var) + 1e-40).collect();
+        let states = self.field.reads().iter().filter(|&&var| !self.field.is_clock(var));
+        let least = SMALLEST * states.map(|&var| sizes[var]).fold(0.0, f64::max);
+        sizes.iter_mut().for_each(|size| *size = size.max(least));
         let collocation = Collocation::new(self, &centre, 0.5 * length, &sizes)?;
         (0..n).for_each(|var| sizes[var] += 2.0 * collocation.coefficient(var, 1));
         if (0..n).any(|var| collocation.coefficient(var, DEGREE) > 1e-3 * sizes[var]) {
@@ -160,7 +166,7 @@ impl<'a> Stiff<'a> {
                 let width = set.spans[var].width().max(2.0 * proof.leap.end.rows[var].spread());
                 error / (coarse * width + digits * sizes[var] + 0.005 * set.blur(var))
             };
-            (0..n).map(of).fold(0.0, f64::max)
+            (0..n).filter(|&var| !self.field.holds_still(var)).map(of).fold(0.0, f64::max)
         };
         let (by_time, by_inputs) = (strain(&proof.by_time), strain(&proof.by_inputs));
         let mut leap = proof.leap;
