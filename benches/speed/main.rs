@@ -19,7 +19,7 @@ const LEAST_CAPD_WIDTH: f64 = 1.1;
 #[derive(Parser)]
 #[command(name = "cargo bench --", about = "Times hybound on one thread, beside its peers if they are given")]
 struct Options {
-    /// Only the problems whose name contains one of these
+    /// Only the problems whose name contains one of these, or whose path under models/ begins with one
     names: Vec<String>,
     /// The most runs to take the median of
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
@@ -141,7 +141,9 @@ fn main() -> ExitCode {
     if !options.bench {
         return ExitCode::SUCCESS;
     }
-    let wanted = |p: &&Problem| options.names.is_empty() || options.names.iter().any(|n| p.name.contains(n));
+    let wanted = |p: &&Problem| {
+        options.names.is_empty() || options.names.iter().any(|n| p.name.contains(n) || p.model.starts_with(n))
+    };
     let problems: Vec<_> = PROBLEMS.iter().filter(wanted).collect();
     let Some(longest) = problems.iter().map(|problem| problem.name.len().max("Problem".len())).max() else {
         let names: Vec<_> = PROBLEMS.iter().map(|problem| problem.name).collect();

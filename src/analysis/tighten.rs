@@ -16,7 +16,7 @@ const MAX_STALLS: u32 = 6;
 fn scales(bounds: &[Interval]) -> Vec<f64> {
     // A variable that stays at zero has nothing but rounding for a width.
     let floor = 1e-25 * bounds.iter().map(|range| range.mid().abs()).fold(1e-30, f64::max);
-    bounds.iter().map(|range| range.width().max(1e-7 * range.mag()).max(floor)).collect()
+    bounds.iter().map(|range| range.width().max(1e-5 * range.mag()).max(floor)).collect()
 }
 
 /// Refines the pieces in which errors account for much of a reported width. The more a search has

@@ -82,12 +82,17 @@ impl BoxStep {
             end[var] = below(line(slope, Interval::point(length)).hi(), end[var]).unwrap_or(end[var]);
         }
         let moved = rates(field, &cover, narrow).ok().flatten();
+        let mut outlives = true;
         for (var, rate) in moved.into_iter().flatten().enumerate() {
-            let after = |times: Interval, x: Interval| x.meet(start[var] + times * rate).unwrap_or(x);
-            (cover[var], end[var]) =
-                (after(Interval::new(0.0, length), cover[var]), after(Interval::point(length), end[var]));
+            let after = |times: Interval, x: Interval| x.meet(start[var] + times * rate);
+            cover[var] = after(Interval::new(0.0, length), cover[var]).unwrap_or(cover[var]);
+            // Two enclosures of the end that have nothing in common show that no run gets there.
+            match after(Interval::point(length), end[var]) {
+                Some(side) => end[var] = side,
+                None => outlives = false,
+            }
         }
-        Self { length, cover: narrow(&cover), end: narrow(&end) }
+        Self { length, cover: narrow(&cover), end: narrow(&end).filter(|_| outlives) }
     }
 }
 

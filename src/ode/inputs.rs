@@ -41,6 +41,9 @@ impl Integrator<'_> {
     /// The next larger basis, if it is affordable.
     pub(super) fn richer(&self, set: &Set) -> Option<Shape> {
         let shape = set.basis.shape();
+        if 12 * shape.pairs() > 10 * self.accuracy.pairs {
+            return None;
+        }
         let raise = if self.truncation > 300.0 { 2 * Shape::UNIT } else { 1 };
         let larger = |cap: u8| self.weighted(set, cap, 0.5).unwrap_or_else(|| shape.with_cap(cap));
         let growing = |raise: u8| {
@@ -100,7 +103,7 @@ impl Integrator<'_> {
         }
         let input = (0..bends.len()).max_by(|&a, &b| bends[a].total_cmp(&bends[b]))?;
         let share = bends[input] / bends.iter().sum::<f64>();
-        let pays = share > 0.3 && bent > 0.1 && self.truncation > 20.0;
+        let pays = share > 0.3 && bent > 0.1 && self.truncation * self.accuracy.step > 20.0 * self.wanted;
         (pays || (self.truncation * self.accuracy.step * share > 1e-3 && bent > 1e-3)).then_some(input)
     }
 

@@ -39,6 +39,8 @@ impl History {
 pub struct Integrator<'a> {
     pub(super) step: Step<'a>,
     pub(super) accuracy: Accuracy,
+    /// The error that a step was first meant to keep to.
+    pub(super) wanted: f64,
     trial: f64,
     pub(super) history: History,
     /// The width and the magnitude that each variable's errors are compared with.
@@ -61,6 +63,7 @@ impl<'a> Integrator<'a> {
         Self {
             step,
             accuracy,
+            wanted: accuracy.step,
             trial: 1.0,
             history: History { longest: 0.0, widest: vec![0.0; n] },
             widths: vec![0.0; n],
@@ -118,6 +121,9 @@ impl<'a> Integrator<'a> {
             set.track(var);
         }
         set.discard_swamped_rows();
+        if self.step.spans.is_empty() {
+            (self.widths, self.sizes) = set.spans.iter().map(|span| (span.width(), span.mag())).unzip();
+        }
         let (p, q) = self.next_orders;
         (self.step.exact_order, self.step.order) = (p, q.clamp(p + 2, 20));
         self.review(&mut set);
@@ -133,7 +139,7 @@ impl<'a> Integrator<'a> {
         let mut length = self.expand(self.trial.min(limit))?;
         let mut failures = 0;
         loop {
-            let before = std::mem::replace(&mut self.truncation, f64::NAN);
+            let before = self.truncation;
             self.truncation = self.truncation_at(length);
             let stuck = failures > 1 && self.truncation > 0.7 * before;
             if self.truncation <= 3.0 {
@@ -143,7 +149,12 @@ impl<'a> Integrator<'a> {
                 Some(shape) => self.step.start.reshape(&shape),
                 None => match self.input_to_halve().filter(|_| may_split) {
                     Some(input) => return Ok(Advance::TooWide(input)),
-                    None => break,
+                    None => {
+                        // What is out of reach here is not worth paying for in the other errors, or later.
+                        let reached = (0.1 * self.truncation * self.accuracy.step).min(1e-4);
+                        self.accuracy.step = self.accuracy.step.max(reached);
+                        break;
+                    }
                 },
             }
             failures += 1;
@@ -214,7 +225,7 @@ impl<'a> Integrator<'a> {
     fn allowances(&self, length: f64) -> Vec<f64> {
         let (widths, sizes) = self.scales(length);
         let floor = 1e-40 * sizes.iter().copied().fold(1e-40, f64::max);
-        let share = (0.1 * self.accuracy.step * self.truncation.max(1.0).sqrt()).min(1e-4);
+        let share = 0.1 * self.accuracy.step * self.truncation.clamp(1.0, 10.0);
         widths
             .iter()
             .zip(sizes)
@@ -334,10 +345,20 @@ impl<'a> Integrator<'a> {
         })
     }
 
+    /// Chooses the orders of the next step from the coefficients of this one.
     fn choose_orders(&mut self, allowed: &[f64]) {
-        let demand = |var: VarId| self.step.spans[var][2].mag() / allowed[var];
+        let (step, time) = (&self.step, 1.15 * self.trial.min(2.0 * self.step.length()) / self.step.unit);
+        let demand = |var: VarId| step.spans[var][2].mag() / allowed[var];
         let digits = (0..allowed.len()).map(demand).fold(1.0, f64::max).log10();
-        self.next_orders = (if self.accuracy.step < 1e-9 { 12 } else { 8 }, 6 + digits.min(20.0) as usize);
+        // Polynomial orders are dear on a large basis: only as many as matter at this length.
+        let most = if self.accuracy.step < 1e-9 { 12 } else { 8 };
+        let suffices = |&p: &usize| {
+            (0..allowed.len()).all(|var| {
+                step.balls.coefficients(var)[p + 1].rad * time.powi(p as i32 + 1) <= 3.0 * allowed[var]
+            })
+        };
+        let fewest = (4..most.min(step.order)).find(suffices).filter(|_| step.start.basis.len() > 100);
+        self.next_orders = (fewest.unwrap_or(most), 6 + digits.min(20.0) as usize);
     }
 
     /// The variable whose Taylor coefficients grow fastest.

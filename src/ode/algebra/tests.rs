@@ -99,3 +99,12 @@ fn bounds_under_cuts_hold_on_a_grid_and_are_close_to_it() {
     }
     assert!(close >= 95 && empty >= 10, "{close} close, {empty} empty");
 }
+
+#[test]
+fn functions_of_huge_arguments_are_followed_as_closely() {
+    let basis = Basis::get(&Shape::uniform(1, 10));
+    let result =
+        Unary::Reciprocal.of(&Form::input(&basis, 0, Ball { mid: 1e23, rad: 1e19 }), &basis).unwrap();
+    assert!(result.err < 1e-37);
+    assert!((result.at(&basis.values(&[1.0])) - 1.0 / 1.0001e23).abs() < 1e-37);
+}

@@ -38,31 +38,38 @@ impl Unary {
             || matches!(self, Self::Power(exponent) if exponent.lo() > 0.0)
     }
 
-    /// Contains `f^(k)(y) / k!` for each `k <= order` and each `y` in `x`.
-    pub fn coefficients(&self, x: Interval, order: usize) -> Option<Vec<Ball>> {
+    /// Contains `f^(k)(y) scale^k / k!` for each `k <= order` and each `y` in `x`. The scale keeps
+    /// them of the function's own size, whatever the units of its argument.
+    fn coefficients(&self, x: Interval, order: usize, scale: Ball) -> Option<Vec<Ball>> {
         let mut c = Vec::with_capacity(order + 1);
         c.push(Ball::from(self.over(x)?));
         let whole = |k: usize| Ball::exact(k as f64);
         let inverse = |k: usize| Ball::rounded(1.0 / k as f64);
-        let reciprocal = |x| Self::Reciprocal.over(x).map(Ball::from);
+        let ratio = || Interval::from(scale).checked_div(x).map(Ball::from);
         let mut power = |exponent: Ball| {
-            let reciprocal = reciprocal(x)?;
-            (1..=order).for_each(|k| c.push(c[k - 1] * (exponent - whole(k - 1)) * inverse(k) * reciprocal));
+            let ratio = ratio()?;
+            (1..=order).for_each(|k| c.push(c[k - 1] * ((exponent - whole(k - 1)) * inverse(k) * ratio)));
             Some(())
         };
         match self {
-            _ if order == 0 => {}
             Self::Polynomial(coefficients) => {
-                c.extend(shifted(coefficients, x.into()).into_iter().skip(1));
+                let mut factor = Ball::ONE;
+                for coefficient in shifted(coefficients, x.into()).into_iter().skip(1) {
+                    factor = factor * scale;
+                    c.push(coefficient * factor);
+                }
                 c.resize(order + 1, Ball::ZERO);
             }
             Self::Reciprocal => power(-Ball::ONE)?,
             Self::Power(exponent) => power((*exponent).into())?,
             Self::Call(Function::Sqrt) => power(Ball::exact(0.5))?,
-            Self::Call(Function::Exp) => (1..=order).for_each(|k| c.push(c[k - 1] * inverse(k))),
+            Self::Call(Function::Exp) => (1..=order).for_each(|k| c.push(c[k - 1] * (scale * inverse(k)))),
             Self::Call(Function::Log) => {
-                let slope = Self::Reciprocal.coefficients(x, order - 1)?;
-                c.extend(slope.iter().enumerate().map(|(k, &s)| s * inverse(k + 1)));
+                let (ratio, mut term) = (ratio()?, -Ball::ONE);
+                for k in 1..=order {
+                    term = -(term * ratio);
+                    c.push(term * inverse(k));
+                }
             }
             Self::Call(function @ (Function::Sin | Function::Cos)) => {
                 let slope = if *function == Function::Sin {
@@ -70,42 +77,42 @@ impl Unary {
                 } else {
                     -Function::Sin.over(x)?
                 };
-                c.push(slope.into());
-                (2..=order).for_each(|k| c.push(-c[k - 2] * inverse(k * (k - 1))));
+                c.push(Ball::from(slope) * scale);
+                (2..=order).for_each(|k| c.push(-c[k - 2] * (scale * scale * inverse(k * (k - 1)))));
             }
             Self::Call(function @ (Function::Tan | Function::Tanh)) => {
                 // f' = 1 ± f²
                 for k in 0..order {
                     let square = Ball::dot((0..=k).map(|j| (c[j], c[k - j])));
                     let signed = if *function == Function::Tan { square } else { -square };
-                    c.push((signed + whole((k == 0).into())) * inverse(k + 1));
+                    c.push((signed + whole((k == 0).into())) * (scale * inverse(k + 1)));
                 }
             }
             Self::Call(Function::Atan) => {
                 // f' = w, where (1 + x² + 2 x t + t²) w = 1.
-                let first = reciprocal(Interval::ONE + x.powi(2))?;
+                let first = Ball::from(Self::Reciprocal.over(Interval::ONE + x.powi(2))?);
                 let (mut before, mut w) = (Ball::ZERO, first);
                 for k in 1..=order {
-                    c.push(w * inverse(k));
-                    (before, w) = (w, -(first * (Ball::from(x + x) * w + before)));
+                    c.push(w * scale * inverse(k));
+                    (before, w) = (w, -(first * scale * (Ball::from(x + x) * w + scale * before)));
                 }
             }
         }
         Some(c)
     }
 
-    /// Bounds the error on `range` of the Taylor polynomial `coefficients` about `centre`.
-    fn remainder(&self, coefficients: &[Ball], centre: f64, range: Interval) -> Option<f64> {
+    /// Bounds the error on `range` of the Taylor polynomial `coefficients` in `(x - centre) / scale`.
+    fn remainder(&self, coefficients: &[Ball], centre: f64, scale: f64, range: Interval) -> Option<f64> {
         use Function::{Atan, Cos, Sin, Tan, Tanh};
+        let offset = |x: Ball| (x - Ball::exact(centre)) * Ball::exact(1.0 / scale);
         if let Self::Call(Sin | Cos | Tan | Atan | Tanh) | Self::Polynomial(_) = self {
-            let order = coefficients.len();
-            let radius = (range - Interval::point(centre)).mag();
-            let lagrange = self.coefficients(range, order)?[order].mag();
+            let (order, radius) = (coefficients.len(), up(offset(range.into()).mag()));
+            let lagrange = self.coefficients(range, order, Ball::exact(scale))?[order].mag();
             return Some(up((0..order).fold(lagrange, |bound, _| bound * radius)));
         }
         // Every derivative of the others keeps its sign, so the error grows away from the centre.
         let at = |end: f64| {
-            let offset = Ball::exact(end) - Ball::exact(centre);
+            let offset = offset(Ball::exact(end));
             let polynomial = coefficients.iter().rev().fold(Ball::ZERO, |sum, &c| sum * offset + c);
             Some(Interval::from(Ball::from(self.over(Interval::point(end))?) - polynomial).mag())
         };
@@ -119,19 +126,26 @@ impl Unary {
             range = x.tight_range(basis);
         }
         let plain = Form::constant(basis, self.over(range)?.into());
+        if x.spread() == 0.0 && x.noise.is_empty() {
+            return Some(plain);
+        }
         let centre = x.centre();
         let order = if let Self::Polynomial(coefficients) = self {
             coefficients.len() - 1
         } else {
             basis.degree().max(1)
         };
-        let series = self.coefficients(Interval::point(centre), order);
-        let remainder =
-            series.as_ref().and_then(|c| self.remainder(c, centre, range.hull(Interval::point(centre))));
+        // A power of two, so that its reciprocal is exact.
+        let scale = f64::from_bits(range.width().clamp(1e-60, 1e60).to_bits() & (0x7ff << 52));
+        let series = self.coefficients(Interval::point(centre), order, Ball::exact(scale));
+        let remainder = series
+            .as_ref()
+            .and_then(|c| self.remainder(c, centre, scale, range.hull(Interval::point(centre))));
         let (Some(coefficients), Some(remainder)) = (series, remainder) else { return Some(plain) };
 
         let mut offset = x.clone();
         offset.terms[0] = 0.0;
+        let offset = offset.scaled(Ball::exact(1.0 / scale));
         let mut result = Form::constant(basis, coefficients[order]);
         for &coefficient in coefficients[..order].iter().rev() {
             result = result.times(&offset, basis);

@@ -243,6 +243,30 @@ impl Set {
         self.highest(&self.rows[var].scaled(Ball::exact(sign)), tolerance, enough).upper.min(known)
     }
 
+    /// As [`Self::tightened`], with the much greater effort that a reported box deserves. A folded
+    /// set has its extreme along a whole ridge of inputs, which takes many splits.
+    pub fn measured(self, share: f64) -> Option<Self> {
+        let mut set = self;
+        let splits = (200_000 / (set.basis.len() * (1 + set.cuts.len()).pow(2) + 200)).clamp(8, 600);
+        for var in (0..set.rows.len()).filter(|&var| !set.loose[var] && set.rows[var].spread() > 0.0) {
+            let tolerance = share * set.bounds[var].width() + 0.05 * set.blur(var);
+            let reach = |sign: f64| {
+                sign * maximize(
+                    &set.basis,
+                    &set.rows[var].scaled(Ball::exact(sign)),
+                    &set.cuts,
+                    tolerance,
+                    f64::NEG_INFINITY,
+                    splits,
+                )
+                .upper
+            };
+            let (lo, hi) = (reach(-1.0), reach(1.0));
+            set.bounds[var] = Some(Interval::new(lo, hi)).filter(|_| lo <= hi)?.meet(set.bounds[var])?;
+        }
+        Some(set)
+    }
+
     /// Narrows the bounds to within the fraction `share` of the set's true extent. `None` if it is empty.
     pub fn tightened(mut self, share: f64) -> Option<Self> {
         for var in 0..self.rows.len() {

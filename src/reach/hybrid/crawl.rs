@@ -112,9 +112,10 @@ impl Flowpipe<'_> {
                     break None;
                 }
             }
-            length = self.crawl_length(&states, length).min(self.time_left(&set));
+            let left = self.time_left(&set);
+            length = self.crawl_length(&states, length).min(left);
             let step = match BoxStep::new(&site.field, &states, &narrow, length) {
-                Ok(step) if step.length > 1e-9 * longest => step,
+                Ok(step) if step.length > 1e-9 * longest || step.length >= left => step,
                 other => {
                     self.visit.fail(
                         site,

@@ -115,7 +115,7 @@ impl Flowpipe<'_> {
         for set in set
             .intersect(&last.constraints, accuracy)
             .into_iter()
-            .filter_map(|set| set.tightened(accuracy.bound))
+            .filter_map(|set| set.measured(2.0 * accuracy.bound))
         {
             include(&mut self.visit.findings.at_horizon, set.bounds());
             raise(&mut self.visit.findings.blur_at_horizon, (0..set.bounds().len()).map(|var| set.blur(var)));
