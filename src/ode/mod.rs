@@ -9,6 +9,7 @@
 mod accuracy;
 mod affine;
 mod algebra;
+mod barrier;
 mod coarse;
 mod contact;
 mod deviation;

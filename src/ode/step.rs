@@ -41,10 +41,10 @@ pub struct Step<'a> {
     outer: BallSeries,
     pub(super) remainders: Vec<Ball>,
     pub(super) deviation: Deviation,
-    rough: Vec<Interval>,
+    pub(super) rough: Vec<Interval>,
     rates: Vec<Interval>,
     /// The start's bounds that no trajectory crosses during the step.
-    barriers: Vec<Interval>,
+    pub(super) barriers: Vec<Interval>,
 }
 
 impl<'a> Step<'a> {
@@ -185,54 +185,6 @@ impl<'a> Step<'a> {
         self.length = length_proved;
         self.rough = (0..n).map(|var| self.confine(var, rough[var], 0.0, length_proved)).collect();
         Ok((possible / length, tightest))
-    }
-
-    /// Finds further limits that hold throughout the step: zero, and with `everywhere` the start's
-    /// own bounds. A smooth flow that points outward on no face of a box stays in it (Nagumo). A state
-    /// on such a face then stays exactly inside, which no enclosure with a rounding error could show.
-    pub fn find_barriers(&mut self, everywhere: bool) {
-        let mut faces = Vec::new();
-        for (&var, sign) in self.field.reads().iter().flat_map(|var| [(var, 1.0), (var, -1.0)]) {
-            let top = |range: Interval| if sign > 0.0 { range.hi() } else { -range.lo() };
-            let (start, reach) = (top(self.start.bounds[var]), top(self.rough[var]));
-            let limits = [Some(start).filter(|_| everywhere), Some(0.0).filter(|_| start <= 0.0)];
-            faces.extend(
-                limits
-                    .into_iter()
-                    .flatten()
-                    .filter(|&limit| limit < reach)
-                    .map(|limit| (var, sign, sign * limit)),
-            );
-        }
-        let inner = |(_, sign, limit): (VarId, f64, f64)| {
-            if sign > 0.0 {
-                Interval::new(f64::NEG_INFINITY, limit)
-            } else {
-                Interval::new(limit, f64::INFINITY)
-            }
-        };
-        while !faces.is_empty() {
-            let mut inside = self.rough.clone();
-            faces.iter().for_each(|&face| {
-                inside[face.0] = inside[face.0].meet(inner(face)).unwrap_or(inside[face.0])
-            });
-            let before = faces.len();
-            faces.retain(|&(var, sign, limit)| {
-                let mut states = inside.clone();
-                states[var] = Interval::point(limit);
-                self.field.rates_on(&states).is_ok_and(|rates| {
-                    if sign > 0.0 { rates[var].hi() <= 0.0 } else { rates[var].lo() >= 0.0 }
-                })
-            });
-            if faces.len() == before {
-                faces.iter().for_each(|&face| {
-                    self.barriers[face.0] =
-                        self.barriers[face.0].meet(inner(face)).unwrap_or(self.barriers[face.0])
-                });
-                self.rough = inside;
-                return;
-            }
-        }
     }
 
     /// Contains the Taylor polynomial of each variable at all times up to `length`.

@@ -145,7 +145,11 @@ fn flows(model: &Model, step: &Value, from: &Point, to: &Point) -> bool {
     let length = to.time - from.time;
     // The exact engine's flows are straight, and name no rates.
     let is_exact = step["exact_state"].as_object().is_some_and(|exact| exact.len() == model.variables.len());
-    let is_straight = is_exact && chosen.is_empty() && model.intervals > 0 && length > 0.0;
+    let is_straight = is_exact
+        && step["exact_time"].is_string()
+        && chosen.is_empty()
+        && model.intervals > 0
+        && length > 0.0;
     let field = |_: f64, x: &State| -> State {
         std::array::from_fn(|var| {
             match chosen.iter().chain(written.iter().copied()).find(|flow| flow.0 == var) {

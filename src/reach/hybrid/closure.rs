@@ -9,8 +9,9 @@ use super::handover::{region, to_sets};
 use super::merge::{common_past, fill};
 use super::search::Context;
 use super::site::Key;
+use super::trend::{Trend, trend};
 use crate::model::{Expr, Region};
-use crate::num::{Interval, Meter, exact};
+use crate::num::{Interval, Meter};
 use crate::ode::{Hull, Set};
 use std::collections::BTreeMap;
 
@@ -242,47 +243,4 @@ impl Widening {
             now + (growth * 0.5 * boost + self.room * boost.sqrt()).min(most).max(self.room)
         }
     }
-}
-
-/// Where a paused flow seems to be going.
-#[derive(PartialEq)]
-pub enum Trend {
-    Moving,
-    /// It keeps crossing this surface.
-    Circling(Expr),
-    /// It settles, runs away, or has gone on for too long to wait and see.
-    Lasting,
-}
-
-/// The trend of a paused flow. `None` for a set that has just jumped.
-pub fn trend(arrival: &Arrival) -> Option<Trend> {
-    arrival.past.route.as_ref().filter(|route| route.exit.is_none())?;
-    let (motion, site, set) = (&arrival.past.motion, &arrival.site, arrival.bounds());
-    let moves = |&var: &usize| {
-        !site.field.is_clock(var) && motion.ranges[var].width() > 1e-9 * set[var].mag() + 1e-60
-    };
-    let moving = (0..motion.ranges.len()).filter(moves);
-    // Each period has twice the steps of the one before.
-    let growth = |var: usize| {
-        motion.earlier.get(var).map_or(2.0, |earlier| motion.ranges[var].width() / earlier.width())
-    };
-    if moving.clone().all(|var| growth(var) < 0.7) {
-        return Some(Trend::Lasting);
-    }
-    // A flow that reads a running clock never comes back to the same state.
-    let may_circle = site.key.sides.len() <= site.dividers.len()
-        && !site.field.reads().iter().any(|&var| site.field.is_clock(var));
-    let swing =
-        |var: usize| motion.ranges[var].width() / (set[var].width() + 1e-3 * motion.ranges[var].width());
-    let circling = moving.clone().filter(|&var| may_circle && motion.turns[var] >= 4 && growth(var) > 0.7);
-    if let Some(var) = circling.max_by(|&a, &b| swing(a).total_cmp(&swing(b))) {
-        return Some(Trend::Circling(Expr::Var(var) - Expr::Number(exact(motion.ranges[var].mid())?)));
-    }
-    let patience = if site.exits.is_empty() && !may_circle { 40 } else { 1500 };
-    let runs_away = moving.clone().any(|var| growth(var) > 1e3 && motion.ranges[var].mag() > 1e6);
-    Some(if runs_away || motion.steps > patience || motion.ranges.is_empty() {
-        Trend::Lasting
-    } else {
-        Trend::Moving
-    })
 }

@@ -22,6 +22,8 @@ mod search;
 mod site;
 mod start;
 mod stiff;
+mod trend;
+mod windows;
 
 pub use atlas::Atlas;
 pub use findings::{Findings, Obstacle, Touch, rounded};

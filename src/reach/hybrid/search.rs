@@ -2,12 +2,13 @@
 
 use super::arrival::{Arrival, States, Visit};
 use super::atlas::Atlas;
-use super::closure::{Anchors, Trend, trend};
+use super::closure::Anchors;
 use super::findings::{Findings, Obstacle};
 use super::handover::to_polyhedron;
 use super::merge::merge;
 use super::site::Key;
 use super::start::Start;
+use super::trend::{Trend, trend};
 use super::{exact, flowpipe};
 use crate::num::{Interval, Meter};
 use crate::ode::Accuracy;

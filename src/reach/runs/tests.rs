@@ -1,6 +1,7 @@
 //! Witnesses and inner bounds against closed forms.
 
-use super::{Approach, Extreme, Hint, Inner, Runs};
+use super::violate::Approach;
+use super::{Extreme, Hint, Inner, Runs};
 use crate::format::{self, Overrides};
 use crate::model::System;
 use crate::num::{Interval, Rational, integer};
