@@ -140,3 +140,20 @@ fn an_undecided_property_says_where_by_how_much_and_what_would_help() {
         "{reason}"
     );
 }
+
+#[test]
+fn a_running_total_is_unbounded_and_leaves_the_rest_tight() {
+    let report = analyze(
+        "var x, total\nflow x' = 1 - x, total' = 1 + x^2\ninit x in [0, 0.1], total == 0\nalways low: x <= 1.01",
+    );
+    assert_eq!(report.verdict(), Some(Verdict::Safe));
+    assert_eq!(report.bounds("total").map(|total| (total.lo(), total.hi())), Some((0.0, f64::INFINITY)));
+}
+
+#[test]
+fn a_decay_to_zero_stays_positive_for_all_time() {
+    for flow in ["-x", "-x - x^2"] {
+        let report = analyze(&format!("var x\nflow x' = {flow}\ninit x in [1, 1.1]\nnever negative: x < 0"));
+        assert_eq!(report.verdict(), Some(Verdict::Safe), "{flow}");
+    }
+}

@@ -15,7 +15,7 @@ use crate::num::{Interval, Meter};
 use crate::ode::{Hull, Set};
 use std::collections::BTreeMap;
 
-/// An anchor that has grown this often gives up the bounds of its clocks,
+/// An anchor that has grown this often gives up the bounds of its clocks and totals,
 /// then those of all variables, and then gives up itself.
 const CLOCKS_UNBOUNDED: u32 = 3;
 const ALL_UNBOUNDED: u32 = 14;
@@ -162,6 +162,8 @@ impl Anchors {
         for var in 0..time {
             let (now, before) = (hull.bounds[var], old.map(|old| old.hull.bounds[var]));
             let is_clock = site.field.is_clock(var);
+            // A total that no flow reads, such as the fuel used, has nothing to draw it back.
+            let accumulates = is_clock || (paused && !site.field.reads().contains(&var));
             let widening = Widening {
                 growths,
                 scale: self.scales[var],
@@ -170,7 +172,7 @@ impl Anchors {
                     + 1e-80,
                 is_still: site.field.holds_still(var),
                 gives_up: (is_clock && paused)
-                    || growths >= if is_clock { CLOCKS_UNBOUNDED } else { ALL_UNBOUNDED },
+                    || growths >= if accumulates { CLOCKS_UNBOUNDED } else { ALL_UNBOUNDED },
                 paused,
             };
             let [hi, lo] = [1.0, -1.0].map(|sign| {
@@ -180,10 +182,7 @@ impl Anchors {
                 // side stops at any other anchor's. Zero is where many quantities end.
                 let others =
                     self.sites.values().flat_map(BTreeMap::values).map(|anchor| top(anchor.hull.bounds[var]));
-                let stop = others
-                    .chain((!paused).then_some(0.0))
-                    .filter(|&stop| stop >= top(now))
-                    .fold(pushed, f64::min);
+                let stop = others.chain([0.0]).filter(|&stop| stop >= top(now)).fold(pushed, f64::min);
                 inflated |= stop == pushed && pushed > top(now);
                 sign * stop
             });
