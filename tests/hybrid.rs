@@ -157,3 +157,20 @@ fn a_decay_to_zero_stays_positive_for_all_time() {
         assert_eq!(report.verdict(), Some(Verdict::Safe), "{flow}");
     }
 }
+
+#[test]
+fn a_timeout_ends_loops_of_urgent_jumps_and_long_windows() {
+    let urgent = "var x, y\nflow x' = y - x^3, y' = -1\nautomaton a {
+                    location l { when x >= 0 urgent do x := x + y^2 + [0, 0.1], y := y/2 + [-0.1, 0.1] goto l }
+                  }\ninit x in [1, 2], y in [0, 1]\nhorizon 2";
+    let window = "var x\nflow x' = x^2\nautomaton a {
+                    location l { when x >= 2 goto m }\nlocation m { when x >= 3 do x := x + 1 goto l }
+                  }\ninit x == 0.1";
+    let mut settings = Settings::default();
+    settings.timeout = Some(std::time::Duration::from_millis(300));
+    let analyze = |text| Model::parse(text, &Overrides::default()).unwrap().analyze(&settings).unwrap();
+    // The first may close before the timeout, and then has no upper bound. The second blows up.
+    let report = analyze(urgent);
+    assert!(!report.is_complete() || report.bounds("x").unwrap().hi() == f64::INFINITY);
+    assert!(!analyze(window).is_complete());
+}
