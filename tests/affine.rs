@@ -1,18 +1,11 @@
 //! Large, stiff and driven affine flows, against closed forms and against the exact extremes that a
 //! Runge-Kutta integration of the adjoint gives.
 
-use hybound::{Interval, Model, OutputFile, Overrides, Report, Settings, Verdict};
+mod complete;
+
+use complete::{analyze, analyze_with};
+use hybound::{Interval, OutputFile, Settings, Verdict};
 use serde_json::Value;
-
-fn analyze_with(text: &str, settings: &Settings) -> Report {
-    let report = Model::parse(text, &Overrides::default()).unwrap().analyze(settings).unwrap();
-    assert!(report.is_complete(), "{:?}", report.reason());
-    report
-}
-
-fn analyze(text: &str) -> Report {
-    analyze_with(text, &Settings::default())
-}
 
 /// The bounds contain `[lo, hi]`, which is known to nine digits, and reach at most `slack` past it.
 #[track_caller]

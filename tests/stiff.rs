@@ -2,18 +2,11 @@
 //! `solve_ivp`, method `Radau` with the exact Jacobian, at relative tolerances of 1e-12 (Robertson) and
 //! 1e-11 (van der Pol).
 
+mod complete;
+
+use complete::{analyze, analyze_with};
 use hybound::{Interval, Model, OutputFile, Overrides, Report, Settings, Verdict};
 use serde_json::Value;
-
-fn analyze_with(text: &str, settings: &Settings) -> Report {
-    let report = Model::parse(text, &Overrides::default()).unwrap().analyze(settings).unwrap();
-    assert!(report.is_complete(), "{:?}\n{text}", report.reason());
-    report
-}
-
-fn analyze(text: &str) -> Report {
-    analyze_with(text, &Settings::default())
-}
 
 /// The bounds contain `[lo, hi]`, which is known to within `doubt`, and reach at most `slack` past it.
 #[track_caller]

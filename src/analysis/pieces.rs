@@ -2,7 +2,7 @@
 //! findings, so that only the pieces that matter are searched again.
 
 use super::Settings;
-use crate::num::Interval;
+use crate::num::{Interval, boxes};
 use crate::ode::Accuracy;
 use crate::reach::Control;
 use crate::reach::hybrid::{Atlas, Findings, Obstacle, Request, Start, explore};
@@ -109,8 +109,7 @@ impl<'a> Pieces<'a> {
     /// The box around one box from each piece, without time. Empty if no piece has one.
     pub fn hull(&self, part: impl Fn(&Findings) -> Option<Vec<Interval>>) -> Vec<Interval> {
         let boxes = self.all.iter().filter_map(|piece| part(&piece.findings));
-        let mut all =
-            boxes.reduce(|a, b| a.iter().zip(b).map(|(a, b)| a.hull(b)).collect()).unwrap_or_default();
+        let mut all = boxes.reduce(|a, b| boxes::hull(&a, &b)).unwrap_or_default();
         all.truncate(self.atlas.time());
         all
     }

@@ -87,6 +87,11 @@ impl Interval {
         self.lo.max(-self.hi).max(0.0)
     }
 
+    /// The upper bound (`sign` 1), or the upper bound of the negatives (`sign` -1).
+    pub(crate) fn top(self, sign: f64) -> f64 {
+        if sign > 0.0 { self.hi } else { -self.lo }
+    }
+
     pub(crate) fn hull(self, other: Self) -> Self {
         Self { lo: self.lo.min(other.lo), hi: self.hi.max(other.hi) }
     }

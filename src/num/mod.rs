@@ -2,6 +2,7 @@
 //! [`Interval`] or a [`Ball`] encloses a real number, and a bare `f64` is a bound or a guess.
 
 mod ball;
+pub mod boxes;
 pub mod decimal;
 mod directed;
 mod elementary;

@@ -11,7 +11,7 @@ impl Step<'_> {
     pub fn find_barriers(&mut self, everywhere: bool) {
         let mut faces = Vec::new();
         for (&var, sign) in self.field.reads().iter().flat_map(|var| [(var, 1.0), (var, -1.0)]) {
-            let top = |range: Interval| if sign > 0.0 { range.hi() } else { -range.lo() };
+            let top = |range: Interval| range.top(sign);
             let (start, reach) = (top(self.start.bounds[var]), top(self.rough[var]));
             let limits = [Some(start).filter(|_| everywhere), Some(0.0).filter(|_| start <= 0.0)];
             faces.extend(

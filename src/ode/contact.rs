@@ -15,14 +15,7 @@ impl Step<'_> {
         let (ends, between, bulge) =
             ([from, to].map(|t| self.powers(t, t)), self.powers(from, to), self.bulges(from, to));
         let side = |var: VarId| {
-            let [first, last] = ends.each_ref().map(|powers| {
-                let form = self.polynomial(var, powers);
-                if form.curvature(basis) > 0.02 * form.spread() {
-                    form.tight_range(basis)
-                } else {
-                    form.range(basis)
-                }
-            });
+            let [first, last] = ends.each_ref().map(|powers| self.polynomial(var, powers).fair_range(basis));
             let range = first.hull(last) + bulge(var) + self.excess(var, &between, to).into();
             let bound = self.confine(var, range, from, to);
             bound.meet(self.rough()[var]).unwrap_or(bound)
@@ -33,7 +26,7 @@ impl Step<'_> {
     /// Bounds a variable from above (`sign` 1), or its negative (`sign` -1), at all times from `from`
     /// to `to`. It spends no effort on getting below `enough`.
     pub fn extreme(&self, var: VarId, sign: f64, (from, to): (f64, f64), tolerance: f64, enough: f64) -> f64 {
-        let top = |range: Interval| if sign > 0.0 { range.hi() } else { -range.lo() };
+        let top = |range: Interval| range.top(sign);
         let known = top(self.confine(var, Interval::ENTIRE, from, to)).min(top(self.rough()[var]));
         if known <= enough {
             return known;

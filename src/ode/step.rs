@@ -293,7 +293,7 @@ impl<'a> Step<'a> {
         let (rows, reads) = (&self.start.rows, self.field.reads());
         let own = reads.binary_search(&var).is_err().then_some((var, Ball::ONE));
         let gradient = reads.iter().copied().zip(self.balls.gradient(var, &powers[..=self.order])).chain(own);
-        form.noise = vec![0.0; rows.iter().map(|row| row.noise.len()).max().unwrap_or(0)];
+        form.noise = vec![0.0; self.start.noise_columns()];
         spend(100 + reads.len() * form.noise.len() / 4);
         let mut err = 0.0;
         for (read, slope) in gradient {

@@ -1,7 +1,7 @@
 //! What a search establishes. Boxes and states list the model's variables in order.
 
 use crate::model::{Expr, Place, Sign, VarId};
-use crate::num::{Interval, Rational, enclose};
+use crate::num::{Interval, Rational, boxes, enclose};
 
 /// The answer for one property, or for all of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -168,6 +168,6 @@ impl Outcome {
     /// The bounds over all locations. `None` if no state was reached.
     pub fn bounds(&self) -> Option<Vec<Interval>> {
         let boxes = self.locations.iter().map(|location| location.bounds.clone());
-        boxes.reduce(|a, b| a.iter().zip(b).map(|(a, b)| a.hull(b)).collect())
+        boxes.reduce(|a, b| boxes::hull(&a, &b))
     }
 }

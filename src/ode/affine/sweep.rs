@@ -78,7 +78,7 @@ impl<'a> Sweep<'a> {
         }
         start.settle(4 * n + 300);
         let terms = start.basis.len();
-        let own = terms + start.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        let own = terms + start.noise_columns();
         let entry = |i: usize, j: usize| match start.rows.get(i) {
             _ if j >= own => flow.inputs[(i, j - own)],
             Some(row) if j < terms => row.terms[j],

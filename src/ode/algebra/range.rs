@@ -19,6 +19,11 @@ impl Form {
         Interval::new(lo, self.clone().climb(basis).1).meet(quick).unwrap_or(quick)
     }
 
+    /// Bounds the values: tightly if the polynomial is curved enough for that to matter, and else quickly.
+    pub fn fair_range(&self, basis: &Basis) -> Interval {
+        if self.curvature(basis) > 0.02 * self.spread() { self.tight_range(basis) } else { self.range(basis) }
+    }
+
     /// Fixes each input in which the polynomial is monotone at its higher end. Returns what is left,
     /// which has the same maximum, and an upper bound.
     fn climb(mut self, basis: &Basis) -> (Self, f64) {

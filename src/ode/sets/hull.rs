@@ -2,7 +2,7 @@
 
 use super::Set;
 use crate::model::VarId;
-use crate::num::{Ball, Interval, up};
+use crate::num::{Ball, Interval, boxes, up};
 use crate::ode::Accuracy;
 use crate::ode::algebra::{Basis, Form, Shape};
 use nalgebra::{DMatrix, DVector};
@@ -51,10 +51,7 @@ impl Hull {
         hull.normals = normals * DMatrix::from_diagonal(&scales.map(f64::recip));
         hull.edges = DMatrix::from_diagonal(&scales) * edges;
         (hull.vars, hull.centre) = (vars, centre);
-        let extents = sets
-            .iter()
-            .filter_map(|set| hull.measure(set))
-            .reduce(|a, b| a.iter().zip(b).map(|(a, b)| a.hull(b)).collect());
+        let extents = sets.iter().filter_map(|set| hull.measure(set)).reduce(|a, b| boxes::hull(&a, &b));
         match extents.filter(|extents| extents.iter().all(|extent| extent.is_bounded())) {
             Some(extents) => Self { extents, ..hull },
             None => Self::boxed(sets),
@@ -158,8 +155,7 @@ impl Hull {
 impl Set {
     /// The set's offset from `centre`, then its terms and noise, as columns in units of `scales`.
     fn generators(&self, vars: &[VarId], centre: &[f64], scales: &DVector<f64>) -> DMatrix<f64> {
-        let (terms, noise) =
-            (Basis::len(&self.basis), self.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0));
+        let (terms, noise) = (Basis::len(&self.basis), self.noise_columns());
         let all = DMatrix::from_fn(vars.len(), terms + noise + vars.len(), |i, j| {
             let row = &self.rows[vars[i]];
             let entry = match j {

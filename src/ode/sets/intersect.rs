@@ -1,7 +1,7 @@
 //! The part of a set that satisfies some constraints.
 
 use super::{Constraint, Set};
-use crate::num::{Ball, Interval};
+use crate::num::{Ball, Interval, boxes};
 use crate::ode::Accuracy;
 use crate::ode::algebra::{Form, is_infeasible};
 
@@ -12,10 +12,9 @@ impl Set {
     /// The cuts of the constraints that the bounds leave open. `None` if the bounds refute one.
     pub(in crate::ode) fn cuts_for(&self, constraints: &[Constraint]) -> Option<Vec<Form>> {
         let mut cuts = Vec::new();
+        // The rows may reach past the bounds, and a constraint that trimmed the bounds still cuts them.
+        let reach = boxes::hull(&self.spans, &self.bounds);
         for constraint in constraints {
-            // The rows may reach past the bounds, and a constraint that trimmed the bounds still cuts them.
-            let reach: Vec<_> =
-                self.spans.iter().zip(&self.bounds).map(|(span, bound)| span.hull(*bound)).collect();
             if constraint.truth(&self.bounds) == Some(false) {
                 return None;
             }

@@ -14,7 +14,7 @@ impl Set {
     /// Turns each row's own error into a generator, so that it can be moved exactly, after reducing
     /// the generators if there are more than `limit`.
     pub(in crate::ode) fn settle(&mut self, limit: usize) {
-        let mut columns = self.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        let mut columns = self.noise_columns();
         if columns > limit {
             self.rows.iter_mut().for_each(|row| row.noise.resize(columns, 0.0));
             columns = absorb(&mut self.rows, limit / 2);
@@ -33,7 +33,7 @@ impl Set {
     /// Noise moves with the range of the Jacobian over the whole set, which makes it grow where the
     /// set is wide. An input moves with the Jacobian at each state.
     pub(in crate::ode) fn promote(&mut self, widths: &[f64], weight: u8) {
-        let columns = self.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        let columns = self.noise_columns();
         self.rows.iter_mut().for_each(|row| row.noise.resize(columns, 0.0));
         let axes = frame(&self.rows, widths, 0.1);
         let shares: Vec<_> = axes.iter().map(|axis| axis.coordinates.clone()).collect();
@@ -70,7 +70,7 @@ impl Set {
         inputs.sort_by(|&a, &b| losses[a].total_cmp(&losses[b]));
         let mut kept = inputs.split_off(count.min(inputs.len()));
         kept.sort_unstable();
-        let columns = self.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        let columns = self.noise_columns();
         for row in &mut self.rows {
             row.noise.resize(columns, 0.0);
             row.noise.extend(

@@ -62,6 +62,11 @@ impl Set {
         self.spans.iter().zip(&other.spans).any(|(a, b)| a.width() < 0.9 * b.width())
     }
 
+    /// The number of generators of its noise.
+    pub(in crate::ode) fn noise_columns(&self) -> usize {
+        self.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0)
+    }
+
     pub fn has_cuts(&self) -> bool {
         !self.cuts.is_empty()
     }
@@ -107,8 +112,7 @@ impl Set {
     pub(in crate::ode) fn refreshed(mut self) -> Option<Self> {
         self.spans.clear();
         for (var, row) in self.rows.iter().enumerate() {
-            let curved = row.curvature(&self.basis) > 0.02 * row.spread();
-            self.spans.push(if curved { row.tight_range(&self.basis) } else { row.range(&self.basis) });
+            self.spans.push(row.fair_range(&self.basis));
             if !self.loose[var] {
                 self.bounds[var] = self.bounds[var].meet(self.spans[var])?;
             }
@@ -236,7 +240,7 @@ impl Set {
     /// Bounds one variable from above (`sign` 1), or its negative (`sign` -1). It spends no effort
     /// on getting below `enough`.
     pub fn extreme(&self, var: VarId, sign: f64, tolerance: f64, enough: f64) -> f64 {
-        let known = if sign > 0.0 { self.bounds[var].hi() } else { -self.bounds[var].lo() };
+        let known = self.bounds[var].top(sign);
         if self.loose[var] || known <= enough || self.bounds[var].width() <= tolerance {
             return known;
         }

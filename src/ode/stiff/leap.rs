@@ -157,7 +157,7 @@ impl Guess<'_> {
 
     /// `y(1) + S (M(1) z(-1) + w)`, with a new generator for each coordinate of `w`.
     fn last_rows(&self, path: &[Form], motion: &[Vec<Form>], offsets: &[Form], rest: &[f64]) -> Vec<Form> {
-        let columns = self.set.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        let columns = self.set.noise_columns();
         let mut rows: Vec<Form> = path.iter().map(|form| self.cylinder.face(form, 1.0)).collect();
         let mut moved = Vec::new();
         for (i, motion) in motion.iter().enumerate() {

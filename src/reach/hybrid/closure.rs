@@ -176,7 +176,7 @@ impl Anchors {
                 paused,
             };
             let [hi, lo] = [1.0, -1.0].map(|sign| {
-                let top = |range: Interval| if sign > 0.0 { range.hi() } else { -range.lo() };
+                let top = |range: Interval| range.top(sign);
                 let pushed = widening.push(top(now), before.map(top));
                 // Anchors on a cycle that changes nothing would inflate each other for ever, so a
                 // side stops at any other anchor's. Zero is where many quantities end.

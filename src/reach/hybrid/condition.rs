@@ -1,7 +1,7 @@
 //! A conjunction in both of its forms: exact, and compiled for enclosures.
 
 use crate::model::Region;
-use crate::num::Interval;
+use crate::num::{Interval, boxes};
 use crate::ode::{Constraint, Field};
 
 #[derive(Clone, Debug)]
@@ -27,17 +27,13 @@ impl Condition {
 
 /// Narrows a box around the states that satisfy one of the conditions. `None` if there are none.
 pub fn narrow_any(conditions: &[Condition], states: &[Interval]) -> Option<Vec<Interval>> {
-    conditions.iter().filter_map(|condition| condition.narrow(states)).reduce(|a, b| hull(&a, &b))
-}
-
-pub fn hull(a: &[Interval], b: &[Interval]) -> Vec<Interval> {
-    a.iter().zip(b).map(|(a, b)| a.hull(*b)).collect()
+    conditions.iter().filter_map(|condition| condition.narrow(states)).reduce(|a, b| boxes::hull(&a, &b))
 }
 
 /// Widens a box, or starts one.
 pub fn include(bounds: &mut Option<Vec<Interval>>, more: &[Interval]) {
     match bounds {
-        Some(bounds) => bounds.iter_mut().zip(more).for_each(|(a, b)| *a = a.hull(*b)),
+        Some(bounds) => boxes::widen(bounds, more),
         None => *bounds = Some(more.to_vec()),
     }
 }

@@ -5,11 +5,11 @@
 //! an error in the model, and is reported.
 
 use super::arrival::{Motion, Visit, leads_back};
-use super::condition::{Condition, hull, include, narrow_any};
+use super::condition::{Condition, include, narrow_any};
 use super::flowpipe::Flowpipe;
 use super::site::Site;
 use crate::model::{Atom, Expr, Region, Sign};
-use crate::num::{Function, Interval, spend};
+use crate::num::{Function, Interval, boxes, spend};
 use crate::ode::{BoxStep, Failure, Integrator, Set};
 
 /// A root in a flow.
@@ -164,21 +164,16 @@ impl Flowpipe<'_> {
 
     /// A step in which no variable moves more than a small part of its range.
     fn crawl_length(&self, states: &[Interval], last: f64) -> f64 {
-        let known = self.recorder.bounds.as_deref().map_or(states.to_vec(), |bounds| hull(bounds, states));
+        let known =
+            self.recorder.bounds.as_deref().map_or(states.to_vec(), |bounds| boxes::hull(bounds, states));
         let rates = self.site.field.rates_on(states).unwrap_or_default();
         let share = self.context.request.accuracy.jump.max(2e-4);
         let limit = |&var: &usize| {
             share * known[var].width().max(1e-3 * known[var].mag())
                 / rates.get(var).map_or(0.0, |rate| rate.mag())
         };
-        let time = known[known.len() - 1];
-        let slowest = share
-            * 4.0
-            * if time.lo().max(states[known.len() - 1].lo()) > 0.0 {
-                states[known.len() - 1].lo()
-            } else {
-                1.0
-            };
+        let now = states[self.context.atlas.time()].lo();
+        let slowest = share * 4.0 * if now > 0.0 { now } else { 1.0 };
         self.site
             .field
             .reads()

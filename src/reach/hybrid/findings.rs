@@ -3,7 +3,7 @@
 use super::condition::include;
 use crate::format::Printer;
 use crate::model::{Place, System};
-use crate::num::Interval;
+use crate::num::{Interval, boxes};
 use crate::ode::Failure;
 use crate::reach::{Engine, Face};
 use std::collections::BTreeMap;
@@ -109,7 +109,7 @@ impl Findings {
             bounds: states.to_vec(),
             slices: Vec::new(),
         });
-        seen.bounds.iter_mut().zip(states).for_each(|(a, b)| *a = a.hull(*b));
+        boxes::widen(&mut seen.bounds, states);
         seen
     }
 

@@ -51,7 +51,7 @@ impl Recorder<'_> {
         let mut bounds = self.bounds.take().unwrap_or_else(|| step.start().bounds().to_vec());
         let mut sweeps = None;
         for (var, sign) in (0..cover.len()).flat_map(|var| [(var, 1.0), (var, -1.0)]) {
-            let top = |range: Interval| if sign > 0.0 { range.hi() } else { -range.lo() };
+            let top = |range: Interval| range.top(sign);
             let known = top(bounds[var]);
             if top(cover[var]) <= known {
                 continue;
