@@ -78,6 +78,7 @@ impl Model {
     /// An analysis that fails, times out or is interrupted gives a report that says so. The errors
     /// are a setting that is out of range, and a slip that shows only now, such as an empty initial set.
     pub fn analyze(&self, settings: &Settings) -> Result<Report, Error> {
+        self.is_whole()?;
         positive("step", settings.step)?;
         positive("tolerance", settings.tolerance)?;
         positive("number of threads", settings.threads.map(|threads| threads as f64))?;
@@ -123,6 +124,7 @@ impl Model {
     /// Computes sample runs in floating point. They last until the horizon, or without one for a
     /// time that shows what the model does. The same options give the same runs.
     pub fn simulate(&self, sampling: &Sampling) -> Result<Simulation, Error> {
+        self.is_whole()?;
         if !(1..=MOST_RUNS).contains(&sampling.runs) {
             return Err(Error::new(format!(
                 "the number of runs must be from 1 to {MOST_RUNS}, not {}",
@@ -132,6 +134,11 @@ impl Model {
         let (span, runs) =
             isolated("simulation", || simulate(&self.checked.system, sampling)).map_err(Error::new)?;
         Ok(Simulation::new(self.checked.clone(), span, runs))
+    }
+
+    /// Fails for a model that can be converted and drawn, but lacks what an analysis needs.
+    fn is_whole(&self) -> Result<(), Error> {
+        self.checked.lack.clone().map_or(Ok(()), |lack| Err(self.source.error(lack)))
     }
 
     fn run(&self, settings: &Settings) -> Outcome {

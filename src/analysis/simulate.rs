@@ -3,6 +3,7 @@
 use crate::model::System;
 use crate::reach::Control;
 use crate::reach::runs::{Runs, Sample};
+use std::time::Duration;
 
 /// The numbers that all runs together keep, and the least and most states of one.
 const NUMBERS: usize = 4_000_000;
@@ -19,24 +20,26 @@ pub struct Sampling {
     pub runs: usize,
     /// Another seed gives other runs.
     pub seed: u64,
+    /// Stop after this long, with the runs that there are by then.
+    pub timeout: Option<Duration>,
     /// For interrupting the simulation from another thread.
     pub control: Control,
 }
 
 impl Default for Sampling {
     fn default() -> Self {
-        Self { runs: 20, seed: 0, control: Control::default() }
+        Self { runs: 20, seed: 0, timeout: None, control: Control::default() }
     }
 }
 
 /// The time that the runs last, and the runs.
 pub fn simulate(system: &System, sampling: &Sampling) -> (f64, Vec<Sample>) {
-    let mut runs = Runs::new(system, &sampling.control);
+    let control = sampling.control.with_timeout(sampling.timeout);
+    let mut runs = Runs::new(system, &control);
     let span = runs.natural_span();
     let states = (NUMBERS / (sampling.runs * (system.dimension() + 1))).clamp(STATES.0, STATES.1);
     let first = fastrand::Rng::with_seed(sampling.seed).u64(..1 << 62) * 2;
-    let seeds =
-        (first..).take(TRIES * sampling.runs).take_while(|_| sampling.control.stop_reason().is_none());
+    let seeds = (first..).take(TRIES * sampling.runs).take_while(|_| control.stop_reason().is_none());
     let mut samples = seeds.filter_map(|seed| runs.sample(seed, span, states)).peekable();
     let count = if samples.peek().is_some_and(|first| first.is_only) { 1 } else { sampling.runs };
     (span, samples.take(count).collect())

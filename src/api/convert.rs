@@ -62,6 +62,16 @@ impl Model {
         let has_commands = self.checked.script.as_ref().is_some_and(|script| !script.commands.is_empty());
         let loss = has_commands
             .then_some("Of the original's commands, only the questions that became properties are here.");
-        lines.map(|line| line.strip_prefix(' ').unwrap_or(line)).chain(loss).map(String::from).collect()
+        let lack = self
+            .checked
+            .lack
+            .as_ref()
+            .map(|_| "The original gives no initial states, so every state is one here.");
+        lines
+            .map(|line| line.strip_prefix(' ').unwrap_or(line))
+            .chain(loss)
+            .chain(lack)
+            .map(String::from)
+            .collect()
     }
 }

@@ -25,6 +25,7 @@ impl Model {
         settings: &Settings,
     ) -> Result<Refinement, Error> {
         for model in [self, specification].into_iter().chain(assumptions) {
+            model.is_whole()?;
             if !is_linear(&System::new(&model.checked.system.network().behaviour())) {
                 let error =
                     Diagnostic::new("refinement is decided for linear models only, and this is not one");

@@ -20,6 +20,7 @@ impl Model {
     ///
     /// It fails if the model has no property, no initial state, or no parameter that is left free.
     pub fn synthesize(&self, settings: &Settings) -> Result<Synthesis, Error> {
+        self.is_whole()?;
         positive("tolerance", settings.tolerance)?;
         positive("number of threads", settings.threads.map(|threads| threads as f64))?;
         let system = &self.checked.system;

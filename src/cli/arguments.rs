@@ -13,6 +13,7 @@ Exit codes:
   2  bad input or usage
   3  unknown; the output says why";
 
+const SPACEEX: &str = "SpaceEx models";
 const LINEAR: &str = "Linear and affine models";
 
 /// Proves what a hybrid system can and cannot do.
@@ -85,6 +86,9 @@ pub struct Simulate {
     /// Another seed gives other runs
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
+    /// Stop after S seconds, with the runs that there are by then
+    #[arg(long, value_name = "S", value_parser = seconds, allow_negative_numbers = true)]
+    pub timeout: Option<Duration>,
     /// Save the states of the runs, as .csv or .json
     #[arg(long, value_name = "FILE", value_parser = export)]
     pub export: Option<Destination>,
@@ -127,6 +131,15 @@ pub struct Input {
     /// Go up to time T in place of the model's horizon; `inf` removes it
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     horizon: Option<String>,
+    /// The component that is the system, in place of the .cfg's
+    #[arg(long, value_name = "NAME", help_heading = SPACEEX)]
+    system: Option<String>,
+    /// The initial states, in place of the .cfg's
+    #[arg(long, value_name = "CONDITION", help_heading = SPACEEX, allow_hyphen_values = true)]
+    initially: Option<String>,
+    /// The bad states, in place of the .cfg's
+    #[arg(long, value_name = "CONDITION", help_heading = SPACEEX, allow_hyphen_values = true)]
+    forbidden: Option<String>,
 }
 
 #[derive(Args)]
@@ -188,6 +201,9 @@ impl Input {
     pub fn overrides(&self) -> Overrides {
         let overrides = self.set.iter().fold(Overrides::default(), |all, (name, value)| all.set(name, value));
         let overrides = self.config.iter().fold(overrides, Overrides::config);
+        let keys = [("system", &self.system), ("initially", &self.initially), ("forbidden", &self.forbidden)];
+        let given = keys.into_iter().filter_map(|(key, value)| Some((key, value.as_ref()?)));
+        let overrides = given.fold(overrides, |all, (key, value)| all.config_key(key, value));
         self.horizon.iter().fold(overrides, |all, horizon| all.horizon(horizon.trim()))
     }
 }

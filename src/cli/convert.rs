@@ -1,7 +1,7 @@
 //! `convert`: a model in another form.
 
 use super::arguments::{Destination, Input, binding, destination};
-use super::{Failure, Status, spare, warn};
+use super::{Failure, Status, spare_all, warn};
 use clap::{Args, ValueEnum};
 use hybound::{Format, Model, Translation};
 
@@ -37,7 +37,7 @@ enum Method {
 }
 
 pub fn convert(Convert { input, output, translate, split, cut, round }: Convert) -> Result<Status, Failure> {
-    [&input.model].into_iter().chain(&input.config).try_for_each(|path| spare(path, &output))?;
+    spare_all(&input, &output)?;
     let mut model = Model::load(&input.model, &input.overrides())?;
     model.warnings().for_each(warn);
     if let Some(method) = translate {

@@ -1,20 +1,25 @@
 //! Runs a command, and turns its result into output and an exit code.
 
 mod arguments;
+mod backstop;
 mod convert;
 mod refines;
 mod schedule;
 mod synthesize;
 mod watch;
 
-use arguments::{Analyze, Command, Common, Compare, Destination, Plot, Simulate};
+use arguments::{Analyze, Command, Common, Compare, Destination, Input, Plot, Simulate};
+use backstop::Deadline;
 use clap::{CommandFactory, Parser};
 use hybound::{Model, Report, Sampling, Verdict};
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
+use std::time::Duration;
 use watch::{catch_interrupt, watched};
+
+const OVERLAY_TIME: Duration = Duration::from_millis(200);
 
 /// The exit codes, in the order in which they win when several runs are summed up.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +33,7 @@ enum Status {
 type Failure = Box<dyn std::error::Error>;
 
 pub fn run() -> ExitCode {
+    backstop::prepare();
     let status = match Command::parse() {
         Command::Analyze(arguments) => analyze(arguments),
         Command::Synthesize(arguments) => synthesize::synthesize(arguments),
@@ -52,8 +58,10 @@ pub fn run() -> ExitCode {
 
 fn analyze(arguments: Analyze) -> Result<Status, Failure> {
     let Analyze { common, limits, step, tolerance, range, export, runs, full_sets, script_files } = arguments;
-    let (model, files) = prepare(&common, export.as_ref())?;
     let mut settings = limits.settings();
+    let deadline = Deadline::start(settings.timeout, 1, common.json);
+    let (model, files) = prepare(&common, export.as_ref())?;
+    settings.timeout = deadline.left();
     (settings.step, settings.tolerance, settings.segments) = (step, tolerance, !files.is_empty());
     (settings.full_sets, settings.script_files) = (full_sets, script_files);
     settings.ranges = range;
@@ -63,6 +71,8 @@ fn analyze(arguments: Analyze) -> Result<Status, Failure> {
     if let Some(runs) = runs {
         let mut sampling = Sampling::default();
         (sampling.runs, sampling.control) = (runs.into(), settings.control.clone());
+        // The runs are part of the picture, so they get a moment even when the analysis took all the time.
+        sampling.timeout = deadline.left().map(|left| left.max(OVERLAY_TIME));
         report.overlay(&model.simulate(&sampling)?)?;
     }
     for destination in files {
@@ -72,8 +82,9 @@ fn analyze(arguments: Analyze) -> Result<Status, Failure> {
 }
 
 fn compare(Compare { common, limits, steps }: Compare) -> Result<Status, Failure> {
-    common.plot.iter().try_for_each(|file| spare(&common.input.model, file))?;
-    let (model, settings) = (load(&common)?, limits.settings());
+    let settings = limits.settings();
+    Deadline::start(settings.timeout, steps.len(), common.json);
+    let (model, _) = prepare(&common, None)?;
     let comparison = watched(&settings.control, || model.compare(&steps, common.axes.as_ref(), &settings))?;
     comparison.runs().iter().take(1).flat_map(|run| run.report().warnings()).for_each(warn);
     print(|out| if common.json { comparison.write_json(out) } else { write!(out, "{comparison}") })?;
@@ -90,10 +101,11 @@ fn plot(Plot { result, axes, output }: Plot) -> Result<Status, Failure> {
     Ok(Status::Proved)
 }
 
-fn simulate(Simulate { common, runs, seed, export }: Simulate) -> Result<Status, Failure> {
+fn simulate(Simulate { common, runs, seed, export, timeout }: Simulate) -> Result<Status, Failure> {
+    let deadline = Deadline::start(timeout, 1, common.json);
     let (model, files) = prepare(&common, export.as_ref())?;
     let mut sampling = Sampling::default();
-    (sampling.runs, sampling.seed) = (runs.into(), seed);
+    (sampling.runs, sampling.seed, sampling.timeout) = (runs.into(), seed, deadline.left());
     catch_interrupt(&sampling.control);
     let simulation = model.simulate(&sampling)?;
     print(|out| if common.json { simulation.write_json(out) } else { write!(out, "{simulation}") })?;
@@ -119,7 +131,7 @@ fn prepare<'a>(
     export: Option<&'a Destination>,
 ) -> Result<(Model, Vec<&'a Destination>), Failure> {
     let files: Vec<_> = export.into_iter().chain(&common.plot).collect();
-    files.iter().try_for_each(|file| spare(&common.input.model, file))?;
+    files.iter().try_for_each(|file| spare_all(&common.input, file))?;
     let model = load(common)?;
     if common.plot.is_some() || common.axes.is_some() {
         model.check_axes(common.axes.as_ref())?;
@@ -131,6 +143,12 @@ fn load(common: &Common) -> Result<Model, Failure> {
     let model = Model::load(&common.input.model, &common.input.overrides())?;
     model.warnings().for_each(warn);
     Ok(model)
+}
+
+/// Refuses to write over the model or its companion file.
+fn spare_all(input: &Input, output: &Destination) -> Result<(), Failure> {
+    let beside = ["cfg", "CFG", "Cfg"].map(|extension| input.model.with_extension(extension));
+    [&input.model].into_iter().chain(&input.config).chain(&beside).try_for_each(|path| spare(path, output))
 }
 
 /// Refuses to write over the input.
@@ -154,6 +172,7 @@ fn status(report: &Report) -> Status {
 
 /// Writes to standard output. A reader that has gone away, as `head` does, is no failure.
 fn print(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+    backstop::claim_answer();
     let mut out = io::BufWriter::new(io::stdout().lock());
     match content(&mut out).and_then(|()| out.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

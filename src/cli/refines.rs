@@ -2,7 +2,7 @@
 
 use super::arguments::{binding, seconds};
 use super::watch::watched;
-use super::{Failure, Status, print};
+use super::{Deadline, Failure, Status, print};
 use clap::Args;
 use hybound::{Model, Overrides, Settings, Verdict};
 use std::path::PathBuf;
@@ -38,12 +38,13 @@ pub struct Refines {
 pub fn refines(
     Refines { implementation, specification, assume, set, timeout, json }: Refines,
 ) -> Result<Status, Failure> {
+    let deadline = Deadline::start(timeout, 1, json);
     let load = |path| Model::load(path, &Overrides::default());
     let overrides = set.iter().fold(Overrides::default(), |all, (name, value)| all.set(name, value));
     let (implementation, specification) = (Model::load(implementation, &overrides)?, load(specification)?);
     let assumptions = assume.into_iter().map(load).collect::<Result<Vec<_>, _>>()?;
     let mut settings = Settings::default();
-    settings.timeout = timeout;
+    settings.timeout = deadline.left();
     let found =
         watched(&settings.control, || implementation.refines(&specification, &assumptions, &settings))?;
     print(|out| if json { found.write_json(out) } else { write!(out, "{found}") })?;

@@ -2,7 +2,7 @@
 
 use super::arguments::{Destination, picture, seconds};
 use super::watch::watched;
-use super::{Failure, Status, print, spare, warn};
+use super::{Deadline, Failure, Status, print, spare, warn};
 use clap::{Args, ValueEnum};
 use hybound::{Reduction, Settings, TaskSet, Verdict};
 use std::path::PathBuf;
@@ -45,6 +45,7 @@ enum Omitted {
 pub(super) fn schedule(
     Schedule { tasks, json, plot, timeout, without }: Schedule,
 ) -> Result<Status, Failure> {
+    let deadline = Deadline::start(timeout, 1, json);
     plot.iter().try_for_each(|file| spare(&tasks, file))?;
     let tasks = without.into_iter().fold(TaskSet::load(tasks)?, |tasks, omitted| {
         tasks.without(match omitted {
@@ -55,7 +56,7 @@ pub(super) fn schedule(
     });
     tasks.warnings().for_each(warn);
     let mut settings = Settings::default();
-    settings.timeout = timeout;
+    settings.timeout = deadline.left();
     let schedule = watched(&settings.control, || tasks.analyze(&settings));
     print(|out| if json { schedule.write_json(out) } else { write!(out, "{schedule}") })?;
     if let Some(destination) = plot {

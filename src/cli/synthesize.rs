@@ -2,7 +2,7 @@
 
 use super::arguments::{Common, Resources, positive};
 use super::watch::watched;
-use super::{Failure, Status, load, print, spare};
+use super::{Deadline, Failure, Status, load, print, spare_all};
 use clap::Args;
 use hybound::Verdict;
 
@@ -25,11 +25,12 @@ pub struct Synthesize {
 }
 
 pub fn synthesize(Synthesize { common, resources, tolerance }: Synthesize) -> Result<Status, Failure> {
-    common.plot.iter().try_for_each(|file| spare(&common.input.model, file))?;
+    let mut settings = resources.settings();
+    let deadline = Deadline::start(settings.timeout, 1, common.json);
+    common.plot.iter().try_for_each(|file| spare_all(&common.input, file))?;
     let model = load(&common)?;
     common.axes.iter().try_for_each(|axes| model.check_parameter_axes(axes))?;
-    let mut settings = resources.settings();
-    settings.tolerance = tolerance;
+    (settings.tolerance, settings.timeout) = (tolerance, deadline.left());
     let found = watched(&settings.control, || model.synthesize(&settings))?;
     print(|out| if common.json { found.write_json(out) } else { write!(out, "{found}") })?;
     if let Some(destination) = common.plot {

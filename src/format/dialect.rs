@@ -25,6 +25,8 @@ pub struct Dialect {
     pub implicit_products: bool,
     /// A minus that touches a number is part of it, so that `-2^2` is 4.
     pub signed_numbers: bool,
+    /// `a^b^c` is `(a^b)^c`.
+    pub powers_from_the_left: bool,
 }
 
 impl Dialect {
@@ -39,6 +41,7 @@ impl Dialect {
         comma_joins: false,
         implicit_products: false,
         signed_numbers: false,
+        powers_from_the_left: false,
     };
 
     pub const HYB: Self =

@@ -5,7 +5,7 @@ use super::Diagnostic;
 use super::lexer::Text;
 use super::scope::{Context, Scope, empty_interval};
 use super::syntax::{Node, Term};
-use crate::model::{Comparison, Expr, Flow, Predicate, Relation, Span, VarId};
+use crate::model::{Comparison, Expr, Flow, Predicate, Relation, Span, Terms, VarId};
 
 fn is_rate(part: &Expr) -> bool {
     matches!(part, Expr::Rate(_))
@@ -80,7 +80,13 @@ impl Scope<'_> {
         };
         let plain =
             second.left == first.right && [lo, hi].iter().all(|end| !end.any(is_rate) && !end.has_range());
-        if plain && (either_order || self.ordered(lo, hi).is_some()) {
+        // Terms that cancel only for today's values of the constants do not count.
+        let is_state_free = |term: &Expr| term.variables().is_empty();
+        let is_ordered = || {
+            Terms::of(&(hi.clone() - lo.clone())).factors.keys().all(is_state_free)
+                && self.ordered(lo, hi).is_some()
+        };
+        if plain && (either_order || is_ordered()) {
             return Ok(Some(equation(var, self.range(lo.clone(), hi.clone(), span)?, span)));
         }
         Ok(None)
@@ -97,16 +103,16 @@ impl Scope<'_> {
         if *relation == Relation::Equal && is_rate(right) && rates.len() == 1 {
             return Ok(equation(var, left.clone(), span));
         }
-        let difference = self.fold(left) - self.fold(right);
         if *relation == Relation::Equal
             && rates.iter().all(|other| *other == var)
-            && let Some(value) = solve(&difference, var)
+            && let Some(value) = self.solve(left, right)
         {
             return Ok(equation(var, value, span));
         }
+        let difference = self.fold(left) - self.fold(right);
         let factors = difference.rate_factors().filter(|_| !difference.has_range()).ok_or_else(|| {
             Diagnostic::at(span, "this flow is neither `x' = EXPR` nor linear in the derivatives").help(
-                "a derivative may only have a rational factor, and an interval may only stand in an equation",
+                "only an equation with one derivative may have an interval in it, or a factor that is not a rational number",
             )
         })?;
         // A derivative that cancels would silently get its default rate, or none at all.
@@ -115,6 +121,21 @@ impl Scope<'_> {
         }
         Err(Diagnostic::at(span, "a derivative cancels out of this flow"))
     }
+
+    /// The value of the one derivative in `left == right`, if it has a factor that is not plainly zero.
+    /// Constants keep their names, so that the result stays right when one is given another value.
+    fn solve(&self, left: &Expr, right: &Expr) -> Option<Expr> {
+        let (side, other) = if left.has_prime() { (left, right) } else { (right, left) };
+        let ((factor, rest), (opposite, value)) = (split(side)?, split(other)?);
+        let factor = factor - opposite;
+        let is_zero = self.fold(&factor).over(&[]).is_ok_and(|value| value.contains(0.0));
+        let value = value - rest;
+        match factor {
+            _ if is_zero || factor.has_range() => None,
+            Expr::Number(_) => Some(value / factor),
+            _ => Some(Expr::Div(value.into(), factor.into())),
+        }
+    }
 }
 
 fn no_derivative(span: Span) -> Diagnostic {
@@ -122,24 +143,23 @@ fn no_derivative(span: Span) -> Diagnostic {
         .help("write `x' = ...` for a derivative, or use `invariant` for a condition on values")
 }
 
-/// The `x'` for which `k x' + rest` is zero, if `difference` has that form with a constant `k != 0`.
-fn solve(difference: &Expr, var: VarId) -> Option<Expr> {
-    let terms =
-        if let Expr::Sum(terms) = difference { terms.as_slice() } else { std::slice::from_ref(difference) };
-    let (with_rate, rest): (Vec<_>, Vec<_>) = terms.iter().partition(|term| term.any(is_rate));
-    let factor = Expr::sum(with_rate.into_iter().map(|term| factor(term, var)).collect::<Option<Vec<_>>>()?);
-    let nonzero = !factor.has_range() && !factor.over(&[]).ok()?.contains(0.0);
-    nonzero.then(|| -Expr::sum(rest.into_iter().cloned()) / factor)
-}
-
-/// The `k` in a product `k x'`.
-fn factor(term: &Expr, var: VarId) -> Option<Expr> {
-    match term {
-        Expr::Rate(rate) if *rate == var => Some(Expr::integer(1)),
-        Expr::Neg(a) => Some(-factor(a, var)?),
-        Expr::Mul(a, b) if !b.any(is_rate) => Some(factor(a, var)? * (**b).clone()),
-        Expr::Mul(a, b) if !a.any(is_rate) => Some((**a).clone() * factor(b, var)?),
-        Expr::Div(a, b) if !b.any(is_rate) => Some(factor(a, var)? / (**b).clone()),
+/// The `k` and the `rest` of an expression that is `k x' + rest`, where no other derivative occurs.
+fn split(expr: &Expr) -> Option<(Expr, Expr)> {
+    let scaled = |inner: &Expr, scale: &dyn Fn(Expr) -> Expr| {
+        let (factor, rest) = split(inner)?;
+        Some((scale(factor), if rest == Expr::integer(0) { rest } else { scale(rest) }))
+    };
+    match expr {
+        _ if !expr.has_prime() => Some((Expr::integer(0), expr.clone())),
+        Expr::Rate(_) => Some((Expr::integer(1), Expr::integer(0))),
+        Expr::Neg(a) => scaled(a, &|part| -part),
+        Expr::Sum(terms) => {
+            let (factors, rests): (Vec<_>, Vec<_>) = terms.iter().map(split).collect::<Option<_>>()?;
+            Some((Expr::sum(factors), Expr::sum(rests)))
+        }
+        Expr::Mul(a, b) if !b.has_prime() => scaled(a, &|part| part * (**b).clone()),
+        Expr::Mul(a, b) if !a.has_prime() => scaled(b, &|part| (**a).clone() * part),
+        Expr::Div(a, b) if !b.has_prime() => scaled(a, &|part| part / (**b).clone()),
         _ => None,
     }
 }

@@ -262,6 +262,24 @@ impl Model {
     }
 }
 
+/// Refuses JSON that has a comment before it, which would otherwise be read as `.hyb` text.
+pub fn refuse_leading_comment(text: &str) -> Result<(), Diagnostic> {
+    let first = text.trim_start();
+    let mut rest = first;
+    while let Some((_, end)) =
+        [("//", "\n"), ("#", "\n"), ("/*", "*/")].iter().find(|mark| rest.starts_with(mark.0))
+    {
+        rest = rest.split_once(end).map_or("", |(_, after)| after.trim_start());
+    }
+    if rest.len() == first.len() || !rest.starts_with('{') {
+        return Ok(());
+    }
+    let start = text.len() - first.len();
+    let span = Span { start, end: start + first.lines().next().map_or(0, str::len) };
+    Err(Diagnostic::at(span, "a model in JSON cannot have comments")
+        .help(r#"remove this one, or move its text into the model as `"comment": "..."`"#))
+}
+
 struct Reader {
     origin: usize,
     warnings: Vec<Diagnostic>,
@@ -349,10 +367,10 @@ impl From<&Network> for Model {
         let condition = |condition: &Predicate| Word::new(printer.predicate(condition));
         let flows = |flows: &[Flow]| Words(printer.flows(flows).into_iter().map(Word::new).collect());
         let processors = &network.scheduler.processors;
-        let compute = |(var, claim): (usize, model::Claim)| Compute {
+        let compute = |(var, claim): (usize, &model::Claim)| Compute {
             variable: Word::new(&network.variables[var].name),
             processor: Word::new(&processors[claim.processor]),
-            priority: Word::new(claim.priority.to_string()),
+            priority: Word::new(printer.expr(&claim.written)),
         };
         let invariant = |invariant: &Predicate| {
             Words((*invariant != Predicate::TRUE).then(|| condition(invariant)).into_iter().collect())
@@ -417,7 +435,7 @@ impl From<&Network> for Model {
             automata: automata.collect(),
             init: Words(network.init.iter().map(condition).collect()),
             horizon: network.horizon.as_ref().map(expr),
-            jumps: network.jumps.map(|count| Word::new(count.to_string())),
+            jumps: printer.jumps().map(Word::new),
             properties: properties.chain(temporal).collect(),
         }
     }

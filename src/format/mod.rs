@@ -21,6 +21,7 @@ mod scope;
 pub mod serial;
 mod slips;
 mod source;
+mod spelling;
 mod syntax;
 pub mod tasks;
 mod temporal;
@@ -50,6 +51,8 @@ pub struct Checked {
     /// The time between two jumps at which the file's settings, and not its automata, end a run.
     pub longest_stay: Option<Expr>,
     pub warnings: Vec<Diagnostic>,
+    /// What is missing for an analysis, though not for a conversion.
+    pub lack: Option<Diagnostic>,
     init: Span,
 }
 
@@ -64,21 +67,26 @@ pub fn read_source(source: &Source, overrides: &Overrides) -> Result<Checked, Di
 
 /// Reads a `.hyb` model or its JSON form.
 pub fn read(text: &str, overrides: &Overrides) -> Result<Checked, Diagnostic> {
+    json::refuse_leading_comment(text)?;
     let json = text.trim_start().starts_with(['{', '[']).then(|| JsonModel::read(text)).transpose()?;
     check(json.as_ref().map_or_else(|| hyb::read(text), |json| json.document(text))?, overrides)
 }
 
 fn check(mut document: syntax::Document, overrides: &Overrides) -> Result<Checked, Diagnostic> {
+    spelling::unify(&mut document);
     let (network, conditions) = resolve::resolve(&document, overrides)?;
     document.shed();
     let system = System::new(&network);
     let slips = slips::check(&document, &system)?;
     let init = document.init.first().map(|line| line.span).unwrap_or_default();
     let warnings = document.warnings.into_iter().chain(slips).take(limits::WARNINGS).collect();
-    let script = document.script.map(|script| Script { conditions, ..script });
+    let compared = document.compared.iter().map(|model| resolve::resolve(model, &overrides.for_part(model)));
+    let compared =
+        compared.map(|model| model.map(|(network, _)| network.folded())).collect::<Result<_, _>>()?;
+    let script = document.script.map(|script| Script { conditions, compared, ..script });
     let stay = system.network().constants.iter().find(|c| Some(c.name.as_str()) == document.longest_stay);
     let longest_stay = stay.map(|constant| constant.value.clone());
-    Ok(Checked { network, system, script, longest_stay, warnings, init })
+    Ok(Checked { network, system, script, longest_stay, warnings, lack: document.lack, init })
 }
 
 /// Reads a `.hyb` model without looking for modelling slips.

@@ -272,6 +272,20 @@ impl<'a> Parser<'a> {
     }
 
     fn arithmetic(&mut self, level: Level, first: Term<'a>) -> Result<Node<'a>, Diagnostic> {
+        if level == Level::Power && self.dialect.powers_from_the_left {
+            let (start, mut power) = (first.span, first);
+            for depth in self.depth.. {
+                if !self.eat("^")? {
+                    break;
+                }
+                let exponent = self.operand()?;
+                power = self.finish(start, Node::Power([power, exponent].into()));
+                if depth > DEPTH {
+                    return Err(too_deep(power.span));
+                }
+            }
+            return Ok(power.node);
+        }
         if level == Level::Power {
             self.advance()?;
             return Ok(Node::Power([first, self.term(Level::Power)?].into()));

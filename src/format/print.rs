@@ -60,6 +60,9 @@ impl<'a> Printer<'a> {
     fn operand(self, expr: &Expr, needed: Binding) -> String {
         use Binding::{Atom, Power, Product, Sign, Sum};
         let part = |expr, needed| self.operand(expr, needed);
+        if let Some((lo, hi)) = expr.as_between() {
+            return format!("[{}, {}]", part(lo, Sum), part(hi, Sum));
+        }
         let written = match expr {
             Expr::Number(value) => {
                 let text = decimal::rational(value);
@@ -93,6 +96,17 @@ impl<'a> Printer<'a> {
         bracketed(written, needed)
     }
 
+    /// The bound on jumps, as it was written.
+    pub fn jumps(self) -> Option<String> {
+        let count = self.network.jumps?;
+        Some(
+            self.network
+                .written_jumps
+                .as_ref()
+                .map_or_else(|| count.to_string(), |written| self.expr(written)),
+        )
+    }
+
     pub fn comparison(self, comparison: &Comparison) -> String {
         let Comparison { left, relation, right } = comparison;
         format!("{} {} {}", self.expr(left), symbol(*relation), self.expr(right))
@@ -118,7 +132,7 @@ impl<'a> Printer<'a> {
         let (variables, processors) = (&self.network.variables, &self.network.scheduler.processors);
         let claims = flows.iter().filter_map(Flow::claimed).map(|(var, claim)| {
             let (name, processor) = (&variables[var].name, &processors[claim.processor]);
-            format!("compute {name} on {processor} priority {}", claim.priority)
+            format!("compute {name} on {processor} priority {}", self.expr(&claim.written))
         });
         claims.collect()
     }

@@ -8,7 +8,7 @@ use super::scope::{Context, Meaning, Names, Scope, Value, all, compare};
 use super::syntax::{self, Document, Dynamics, Node, Term};
 use crate::model::{
     Automaton, Constant, Expr, Flow, Location, Network, Predicate, Property, Relation, Span, Variable,
-    VariableKind,
+    VariableKind, is_same_name,
 };
 use num_traits::{Signed, ToPrimitive};
 use rustc_hash::FxHashMap;
@@ -19,6 +19,7 @@ pub struct Overrides {
     pub(crate) values: Vec<(String, String)>,
     pub(crate) horizon: Option<String>,
     pub(crate) config: Option<std::path::PathBuf>,
+    pub(crate) config_keys: Vec<(String, String)>,
 }
 
 impl Overrides {
@@ -41,6 +42,23 @@ impl Overrides {
     pub fn config(mut self, path: impl Into<std::path::PathBuf>) -> Self {
         self.config = Some(path.into());
         self
+    }
+
+    /// Gives a key of a SpaceEx `.cfg`, such as `initially`, in place of the file's value or without a file.
+    #[must_use]
+    pub fn config_key(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
+        self.config_keys.push((key.into(), value.into()));
+        self
+    }
+}
+
+impl Overrides {
+    /// The values for those names that `part` has.
+    pub(super) fn for_part(&self, part: &Document) -> Self {
+        let names =
+            || part.variables.iter().map(|(name, _)| name).chain(part.constants.iter().map(|(name, _)| name));
+        let values = self.values.iter().filter(|(name, _)| names().any(|own| own.text == name));
+        Self { values: values.cloned().collect(), ..Self::default() }
     }
 }
 
@@ -86,13 +104,15 @@ pub fn resolve(document: &Document, overrides: &Overrides) -> Result<(Network, V
     let writers = Writers::new(document);
     let folded = |term| Ok(scope.predicate(term)?.map(&|expr| scope.fold(expr)));
     let conditions = document.conditions.iter().map(folded).collect::<Result<_, _>>()?;
+    let (jumps, written_jumps) = jumps(&scope, document.jumps.as_ref())?.unzip();
     let mut network = Network {
         automata: automata
             .map(|(a, names)| automaton(&scope, a, (names, &writers)))
             .collect::<Result<_, _>>()?,
         init: init(&scope, &document.init)?,
         horizon: horizon(&scope, document.horizon.as_ref(), overrides.horizon.as_deref())?,
-        jumps: jumps(&scope, document.jumps.as_ref())?,
+        jumps,
+        written_jumps,
         variables: scope.variables.clone(),
         scheduler: Default::default(),
         properties: properties(&scope, document)?,
@@ -129,7 +149,10 @@ fn declare<'a>(
     let mut replaced = FxHashMap::default();
     for (name, text) in &overrides.values {
         let refuse = |why: &str| Diagnostic::new(format!("cannot set {}: {why}", quoted(name)));
-        match scope.meanings.get(name.as_str()) {
+        let alike = || {
+            scope.meanings.iter().filter(|(known, _)| is_same_name(known, name)).min_by_key(|entry| entry.0)
+        };
+        match scope.meanings.get(name.as_str()).or_else(|| Some(alike()?.1)) {
             Some(Meaning::Constant(index)) => drop(replaced.insert(*index, given(&quoted(name), text)?)),
             Some(Meaning::Variable(var)) if scope.variables[*var].kind == VariableKind::Parameter => {
                 scope.fixed.insert(*var, Value::new(given(&quoted(name), text)?, Span::default())?);
@@ -206,15 +229,16 @@ fn automaton(
     Ok(Automaton { name: written.name.text.into(), labels: labels.collect::<Result<_, _>>()?, locations })
 }
 
-fn jumps(scope: &Scope, written: Option<&Term>) -> Result<Option<usize>, Diagnostic> {
+fn jumps(scope: &Scope, written: Option<&Term>) -> Result<Option<(usize, Expr)>, Diagnostic> {
     let Some(term) = written.filter(|term| scope.infinity(term) != Some(true)) else { return Ok(None) };
-    let count = scope.fold(&scope.expr(term, Context::Constant)?);
+    let written = scope.expr(term, Context::Constant)?;
+    let count = scope.fold(&written);
     let count = count.as_number().filter(|count| count.is_integer() && !count.is_negative());
     let count = count.ok_or_else(|| {
         Diagnostic::at(term.span, "the number of jumps must be a whole number, and not negative")
     })?;
     // No analysis gets that far, so a larger bound is the same as this one.
-    Ok(Some(count.to_u32().unwrap_or(u32::MAX) as usize))
+    Ok(Some((count.to_u32().unwrap_or(u32::MAX) as usize, written)))
 }
 
 /// The `init` lines, each also holding the fixed parameters at their values.

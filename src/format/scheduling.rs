@@ -44,12 +44,13 @@ pub fn add_claims(scope: &Scope, document: &Document, network: &mut Network) -> 
             None => error.help(format!("declare it with `processor {}`", processor.text)),
             Some(_) => error,
         })?;
-        let number = scope.fold(&scope.expr(priority, Context::Constant)?);
+        let written = scope.expr(priority, Context::Constant)?;
+        let number = scope.fold(&written);
         let number = number.as_number().filter(|number| number.is_integer()).and_then(ToPrimitive::to_i64);
         let priority = number.ok_or_else(|| {
             Diagnostic::at(priority.span, "a priority must be a whole number of at most 18 digits")
         })?;
-        let flow = Flow::claiming(var, Claim { processor, priority }, span);
+        let flow = Flow::claiming(var, Claim { processor, priority, written }, span);
         network.automata[site[0]].locations[site[1]].flows.push(flow);
     }
     Ok(())

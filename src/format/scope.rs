@@ -292,18 +292,7 @@ impl Scope<'_> {
         match self.ordered(&lo, &hi) {
             Some(false) => Err(empty_interval(span)),
             Some(true) if constant => Ok(Expr::Range(lo.into(), hi.into())),
-            _ => {
-                // lo + (hi - lo) s for s in [0, 1] takes exactly the values between the ends.
-                let width = Expr::Sum(vec![hi, Expr::Neg(lo.clone().into())]);
-                let share = Expr::Range(Expr::integer(0).into(), Expr::integer(1).into());
-                let spread = match self.fold(&width).linear() {
-                    Some(form) if form.values.is_empty() => {
-                        Expr::Range(Expr::integer(0).into(), Expr::Number(form.constant).into())
-                    }
-                    _ => Expr::Mul(width.into(), share.into()),
-                };
-                Ok(Expr::Sum(vec![lo, spread]))
-            }
+            _ => Ok(Expr::between(lo, hi)),
         }
     }
 

@@ -50,8 +50,8 @@ impl std::error::Error for Error {}
 pub struct Source {
     pub name: String,
     pub text: String,
-    /// The name of a second file that follows the first in `text`, and where it starts.
-    pub companion: Option<(String, usize)>,
+    /// The names of further files that follow the first in `text`, and where they start.
+    pub companions: Vec<(String, usize)>,
 }
 
 impl Source {
@@ -68,7 +68,7 @@ impl Source {
         if text.contains('\0') {
             return Err(Error::new(format!("{name} is not a text file")));
         }
-        Ok(Self { name: name.into(), text, companion: None })
+        Ok(Self { name: name.into(), text, companions: Vec::new() })
     }
 
     /// Reads a file of at most `limit` bytes.
@@ -87,19 +87,17 @@ impl Source {
         Self::new(&name, decode(bytes), limit)
     }
 
-    /// Appends a second file, so that one span can point into either.
+    /// Appends another file, so that one span can point into any.
     pub fn attach(&mut self, companion: Self) {
         self.text.push('\n');
-        self.companion = Some((companion.name, self.text.len()));
+        self.companions.push((companion.name, self.text.len()));
         self.text.push_str(&companion.text);
     }
 
     /// The name of the file that holds the byte `at`, and where that file starts.
     pub(super) fn file(&self, at: usize) -> (&str, usize) {
-        match &self.companion {
-            Some((name, start)) if at >= *start => (name, *start),
-            _ => (&self.name, 0),
-        }
+        let holder = self.companions.iter().rfind(|(_, start)| at >= *start);
+        holder.map_or((&self.name, 0), |(name, start)| (name, *start))
     }
 
     pub fn error(&self, diagnostic: Diagnostic) -> Error {

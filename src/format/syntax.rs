@@ -42,13 +42,13 @@ pub struct Ends<'a> {
 }
 
 /// The flows and invariants of a location, or of the whole model.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Dynamics<'a> {
     pub flows: Vec<Term<'a>>,
     pub invariants: Vec<Term<'a>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Edge<'a> {
     pub guard: Option<Term<'a>>,
     pub urgent: bool,
@@ -60,14 +60,14 @@ pub struct Edge<'a> {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Location<'a> {
     pub name: Text<'a>,
     pub dynamics: Dynamics<'a>,
     pub edges: Vec<Edge<'a>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Automaton<'a> {
     pub name: Text<'a>,
     /// Labels in which it takes part, also without an edge for them.
@@ -123,6 +123,10 @@ pub struct Document<'a> {
     /// Its conditions are `conditions`, until they are resolved.
     pub script: Option<Script>,
     pub conditions: Vec<Term<'a>>,
+    /// The models that its script compares.
+    pub compared: Vec<Document<'a>>,
+    /// What is missing for an analysis, though not for a conversion.
+    pub lack: Option<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
 }
 

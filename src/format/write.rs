@@ -48,7 +48,7 @@ pub fn write_hyb(network: &Network, comment: &[String], out: impl Write) -> io::
         "horizon",
         network.horizon.iter().map(|horizon| writer.printer.expr(horizon)).collect(),
     )?;
-    writer.list(0, "jumps", network.jumps.iter().map(usize::to_string).collect())?;
+    writer.list(0, "jumps", Vec::from_iter(writer.printer.jumps()))?;
     for property in &network.properties {
         let keyword = if property.kind == PropertyKind::Always { "always" } else { "never" };
         writer.list(

@@ -40,7 +40,7 @@ pub struct Flow {
     pub constraint: Comparison,
     pub span: Span,
     /// Only in a location. The scheduler then picks the rate, from those that the constraint allows.
-    pub claim: Option<super::Claim>,
+    pub claim: Option<Box<super::Claim>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -112,6 +112,8 @@ pub struct Network {
     pub horizon: Option<Expr>,
     /// Only runs of at most this many jumps count.
     pub jumps: Option<usize>,
+    /// That bound as an expression, while the model has its constants by name.
+    pub written_jumps: Option<Expr>,
     pub properties: Vec<Property>,
     /// A result lists them after the other properties.
     pub temporal: Vec<super::Temporal>,
@@ -163,7 +165,7 @@ impl Edge {
 
     /// Whether it may change the variable.
     pub fn writes(&self, var: VarId) -> bool {
-        self.free.contains(&var) || self.assignments.iter().any(|assignment| assignment.var == var)
+        self.free.contains(&var) || self.assignments.iter().any(|a| a.var == var && a.value != Expr::Var(var))
     }
 
     /// The free variables that no relation mentions.
@@ -209,10 +211,15 @@ impl Network {
             }
         };
         let fold_sides = |c: &mut Comparison| [&mut c.left, &mut c.right].into_iter().for_each(refold);
-        let fold_flows = |flows: &mut [Flow]| flows.iter_mut().for_each(|f| fold_sides(&mut f.constraint));
+        let fold_flows = |flows: &mut [Flow]| {
+            for flow in flows {
+                fold_sides(&mut flow.constraint);
+                flow.claim.iter_mut().for_each(|claim| refold(&mut claim.written));
+            }
+        };
         let fold_condition = |condition: &mut Predicate| condition.edit(&fold_sides);
 
-        let mut model = self.clone();
+        let mut model = Self { written_jumps: None, ..self.clone() };
         model.constants.iter_mut().for_each(|c| c.value = fold(&c.value));
         fold_flows(&mut model.flows);
         fold_condition(&mut model.invariant);

@@ -78,7 +78,8 @@ impl Footprint {
 impl Network {
     /// The index of the variable with this name.
     pub fn variable(&self, name: &str) -> Option<VarId> {
-        self.variables.iter().position(|variable| variable.name == name)
+        let names = || self.variables.iter().map(|variable| &variable.name);
+        names().position(|own| own == name).or_else(|| names().position(|own| super::is_same_name(own, name)))
     }
 
     /// Only its behaviour, for all time: no constants, properties or bounds on runs. It must be folded.

@@ -1,5 +1,6 @@
 //! Arithmetic expressions with exact constants.
 
+use super::LinearForm;
 use crate::num::{Function, Rational, integer};
 use num_traits::{One, Signed, ToPrimitive, Zero};
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -36,6 +37,24 @@ pub enum Expr {
 impl Expr {
     pub fn integer(n: i64) -> Self {
         Self::Number(integer(n))
+    }
+
+    /// Any value between two that may read the state: `lo + (hi - lo) [0, 1]`.
+    pub fn between(lo: Self, hi: Self) -> Self {
+        let width = Self::Sum(vec![hi, Self::Neg(lo.clone().into())]);
+        let share = Self::Range(Self::integer(0).into(), Self::integer(1).into());
+        Self::Sum(vec![lo, Self::Mul(width.into(), share.into())])
+    }
+
+    /// The ends from which [`Self::between`] made this, if it did.
+    pub fn as_between(&self) -> Option<(&Self, &Self)> {
+        let Self::Sum(terms) = self else { return None };
+        let [lo, Self::Mul(width, share)] = &terms[..] else { return None };
+        let Self::Sum(ends) = &**width else { return None };
+        let [hi, Self::Neg(start)] = &ends[..] else { return None };
+        let is_share =
+            matches!(&**share, Self::Range(a, b) if [a, b].map(|end| end.as_integer()) == [Some(0), Some(1)]);
+        (is_share && **start == *lo && !lo.has_range() && !hi.has_range()).then_some((lo, hi))
     }
 
     pub fn as_number(&self) -> Option<&Rational> {
@@ -94,6 +113,16 @@ impl Expr {
             return replacement;
         }
         let mut go = |part: &Self| part.substitute(replace);
+        if let Some((lo, hi)) = self.as_between() {
+            let (lo, hi) = (go(lo), go(hi));
+            let width = hi - lo.clone();
+            let up_to = |end| Self::Range(Self::integer(0).into(), Self::Number(end).into());
+            // A constant width keeps an affine expression affine.
+            return match width.linear().as_ref().and_then(LinearForm::as_constant) {
+                Some(width) if !width.is_negative() => lo + up_to(width.clone()),
+                _ => lo + width * up_to(Rational::one()),
+            };
+        }
         match self {
             Self::Range(a, b) => Self::Range(go(a).into(), go(b).into()),
             Self::Neg(a) => -go(a),

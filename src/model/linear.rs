@@ -19,7 +19,7 @@ pub struct LinearForm {
 }
 
 impl LinearForm {
-    fn as_constant(&self) -> Option<&Rational> {
+    pub(super) fn as_constant(&self) -> Option<&Rational> {
         (self.values.is_empty() && self.rates.is_empty() && self.slack.is_zero()).then_some(&self.constant)
     }
 

@@ -94,7 +94,7 @@ pub struct Job<'a> {
     place: &'a [usize],
     automaton: usize,
     var: VarId,
-    claim: Claim,
+    claim: &'a Claim,
 }
 
 impl<'a> Job<'a> {
@@ -143,11 +143,13 @@ impl fmt::Debug for Job<'_> {
 }
 
 /// What a `compute` statement asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Claim {
     /// An index into [`Scheduler::processors`].
     pub processor: usize,
     pub priority: i64,
+    /// The priority as an expression, which may name constants.
+    pub written: Expr,
 }
 
 /// The processors of a model, and who gets them.
@@ -176,12 +178,12 @@ impl Flow {
     pub fn claiming(var: VarId, claim: Claim, span: Span) -> Self {
         let right = Expr::Range(Expr::integer(0).into(), Expr::integer(1).into());
         let constraint = Comparison { left: Expr::Rate(var), relation: Relation::Equal, right };
-        Self { constraint, span, claim: Some(claim) }
+        Self { constraint, span, claim: Some(claim.into()) }
     }
 
     /// The variable and the claim of a `compute` statement.
-    pub fn claimed(&self) -> Option<(VarId, Claim)> {
-        self.claim.and_then(|claim| Some((self.equation()?.0, claim)))
+    pub fn claimed(&self) -> Option<(VarId, &Claim)> {
+        self.claim.as_deref().and_then(|claim| Some((self.equation()?.0, claim)))
     }
 }
 

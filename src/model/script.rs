@@ -1,6 +1,6 @@
 //! The region commands that come with a HyTech or PHAVer model, in one form for both languages.
 
-use super::{Predicate, Relation, VarId};
+use super::{Network, Predicate, Relation, VarId};
 
 /// Holds one set of states while a script runs.
 pub type Slot = usize;
@@ -13,6 +13,8 @@ pub struct Script {
     pub commands: Vec<Command>,
     /// What [`Set::Condition`] refers to, with the constants folded.
     pub conditions: Vec<Predicate>,
+    /// The folded models that [`Test::Simulated`] and [`Command::Relation`] refer to.
+    pub compared: Vec<Network>,
     /// The name of each slot.
     pub slots: Vec<String>,
     /// For each question, the property of the model that it became, if it became one.
@@ -59,6 +61,8 @@ pub enum Operator {
         variables: Vec<VarId>,
         automata: Vec<usize>,
     },
+    /// The second variable takes the values of the first, which is then free.
+    Rename([VarId; 2]),
     /// In every location, the values that the set has in all locations in which it has any.
     Common,
 }
@@ -75,6 +79,10 @@ pub enum Test {
         weak: bool,
         question: Option<Question>,
     },
+    /// The first model refines the second.
+    Simulated([usize; 2]),
+    /// No pair of their states is in the simulation relation.
+    Unrelated([usize; 2]),
     Not(Box<Test>),
     And(Vec<Test>),
     Or(Vec<Test>),
@@ -97,6 +105,8 @@ pub enum Command {
         using: Set,
         question: Option<Question>,
     },
+    /// Prints the pairs of states in which the second model simulates the first.
+    Relation([usize; 2]),
     If(Test, Vec<Command>, Vec<Command>),
     While(Test, Vec<Command>),
 }
@@ -176,6 +186,7 @@ impl Command {
             match test {
                 Test::Empty(set, _) => in_set(set, visit),
                 Test::Compare { sides, .. } => sides.iter().for_each(|side| in_set(side, visit)),
+                Test::Simulated(_) | Test::Unrelated(_) => {}
                 Test::Not(inner) => in_test(inner, visit),
                 Test::And(parts) | Test::Or(parts) => parts.iter().for_each(|part| in_test(part, visit)),
             }
@@ -185,7 +196,7 @@ impl Command {
                 in_set(set, visit)
             }
             Self::If(test, ..) | Self::While(test, _) => in_test(test, visit),
-            Self::Free(_) | Self::Say(_) => {}
+            Self::Free(_) | Self::Say(_) | Self::Relation(_) => {}
         }
     }
 }

@@ -354,6 +354,7 @@ mod tests {
             init: vec![init],
             horizon: None,
             jumps: None,
+            written_jumps: None,
             properties: Vec::new(),
             temporal: Vec::new(),
         })

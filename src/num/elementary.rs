@@ -1,5 +1,5 @@
-//! Elementary functions of intervals, built on the correctly rounded functions of CORE-MATH and
-//! widened by one float.
+//! Elementary functions of intervals, built on the correctly rounded functions of the `pxfm` crate and
+//! widened by one float. That crate is plain Rust, so it is compiled for the same processors as the rest.
 
 use super::Interval;
 use std::f64::consts::FRAC_PI_2;
@@ -38,13 +38,13 @@ impl Function {
     pub fn at(self, x: f64) -> f64 {
         match self {
             Self::Sqrt => x.sqrt(),
-            Self::Exp => core_math::exp(x),
-            Self::Log => core_math::log(x),
-            Self::Sin => core_math::sin(x),
-            Self::Cos => core_math::cos(x),
-            Self::Tan => core_math::tan(x),
-            Self::Atan => core_math::atan(x),
-            Self::Tanh => core_math::tanh(x),
+            Self::Exp => pxfm::f_exp(x),
+            Self::Log => pxfm::f_log(x),
+            Self::Sin => pxfm::f_sin(x),
+            Self::Cos => pxfm::f_cos(x),
+            Self::Tan => pxfm::f_tan(x),
+            Self::Atan => pxfm::f_atan(x),
+            Self::Tanh => pxfm::f_tanh(x),
         }
     }
 
@@ -120,7 +120,7 @@ fn quarter_turns(x: Interval) -> [bool; 4] {
 mod tests {
     use super::*;
 
-    /// The platform's mathematics library, which shares no code with CORE-MATH.
+    /// The platform's mathematics library, which shares no code with `pxfm`.
     fn reference(function: Function, x: f64) -> f64 {
         let all = [f64::sqrt, f64::exp, f64::ln, f64::sin, f64::cos, f64::tan, f64::atan, f64::tanh];
         all[function as usize](x)
@@ -137,6 +137,29 @@ mod tests {
                 let seen = samples.map(Interval::point).reduce(Interval::hull).unwrap();
                 assert!((range + Interval::symmetric(seen.mag() * 4e-16)).encloses(seen));
                 assert!((seen + Interval::symmetric(1e-3 * (1.0 + seen.mag()))).encloses(range));
+            }
+        }
+    }
+
+    /// Two correctly rounded libraries must agree to the last bit.
+    #[test]
+    fn values_are_those_of_core_math() {
+        use core_math::{atan, cos, exp, log, sin, tan, tanh};
+        let peers = [f64::sqrt, exp, log, sin, cos, tan, atan, tanh];
+        let mut rng = fastrand::Rng::with_seed(4);
+        let special =
+            [0.0, f64::MIN_POSITIVE, 5e-324, 1.0, 709.78, 709.79, 745.1, 745.2, f64::MAX, f64::INFINITY];
+        for round in 0..200_000 {
+            let x = match round % 4 {
+                _ if round < 200 => special[round % special.len()],
+                0 => f64::from_bits(rng.u64(..)),
+                1 => f64::from(rng.u32(..1 << 20)) * FRAC_PI_2,
+                2 => 1.0 + (rng.f64() - 0.5) * 0.5f64.powi(rng.i32(0..50)),
+                _ => rng.f64() * 2f64.powi(rng.i32(-30..11)),
+            } * if rng.bool() { 1.0 } else { -1.0 };
+            for (function, peer) in Function::ALL.into_iter().zip(peers) {
+                let (ours, theirs) = (function.at(x), peer(x));
+                assert!(ours == theirs || ours.is_nan() && theirs.is_nan(), "{function:?}({x:e}) = {ours:e}");
             }
         }
     }

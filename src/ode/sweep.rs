@@ -300,7 +300,7 @@ struct Fit {
 impl Fit {
     fn new(degree: usize, places: &[Ball]) -> Option<Self> {
         let nodes: Vec<f64> =
-            (0..=degree).map(|i| core_math::cospi((i as f64 + 0.5) / (degree + 1) as f64)).collect();
+            (0..=degree).map(|i| pxfm::f_cospi((i as f64 + 0.5) / (degree + 1) as f64)).collect();
         let locate = |&v: &f64| {
             let part = places.partition_point(|place| place.mid + place.rad < v).min(places.len() - 1);
             (part, (v - places[part].mid) / places[part].rad)

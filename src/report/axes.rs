@@ -23,7 +23,12 @@ impl Axes {
 
     pub(crate) fn among(&self, variables: &[impl AsRef<str>]) -> Result<[Axis; 2], Error> {
         let names = || variables.iter().map(AsRef::as_ref);
-        let find = |name: &str| match names().position(|variable| variable == name) {
+        let position = |name: &str| {
+            names()
+                .position(|own| own == name)
+                .or_else(|| names().position(|own| crate::model::is_same_name(own, name)))
+        };
+        let find = |name: &str| match position(name) {
             Some(var) => Ok(Axis::Variable(var)),
             None if name == "time" => Ok(Axis::Time),
             None => Err(Diagnostic::new(format!("unknown axis {}", quoted(name)))

@@ -1,9 +1,10 @@
 //! Output files, which appear whole or not at all.
 
 use crate::format::Error;
-use std::io::{self, BufWriter, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempPath};
 
 /// What a file's extension asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,7 +57,7 @@ impl OutputFile {
         if file.path.is_dir() {
             return Err(failure(&file.path, "it is a directory"));
         }
-        file.draft().map_err(|error| failure(&file.path, error))?;
+        file.draft(|path| File::create_new(path)).map_err(|error| failure(&file.path, error))?;
         Ok(file)
     }
 
@@ -80,14 +81,33 @@ impl OutputFile {
         self.path.canonicalize().unwrap_or_else(|_| self.path.clone())
     }
 
-    fn draft(&self) -> io::Result<NamedTempFile> {
-        let target = self.target();
-        let directory =
-            target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    fn directory(&self) -> PathBuf {
+        self.target()
+            .parent()
+            .filter(|parent| !parent.as_os_str().is_empty())
+            .unwrap_or(Path::new("."))
+            .into()
+    }
+
+    /// A file beside the target with a name of its own, which `make` creates.
+    fn draft<T>(&self, make: impl FnMut(&Path) -> io::Result<T>) -> io::Result<NamedTempFile<T>> {
+        tempfile::Builder::new().prefix(".hybound-").make_in(self.directory(), make)
+    }
+
+    /// A draft with the content. It gets its name only when it is whole, so a process that is killed
+    /// while it writes leaves nothing behind.
+    fn finished(&self, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<TempPath> {
+        let mut nameless =
+            linkable(&self.directory()).or_else(|_| tempfile::tempfile_in(self.directory()))?;
+        buffered(&nameless, content)?;
+        if let Ok(draft) = self.draft(|path| link(&nameless, path)) {
+            return Ok(draft.into_temp_path());
+        }
         // Opened as any new file is, and not with the private permissions of a temporary one.
-        tempfile::Builder::new()
-            .prefix(".hybound-")
-            .make_in(directory, |path| std::fs::File::create_new(path))
+        let mut draft = self.draft(|path| File::create_new(path))?;
+        nameless.rewind()?;
+        io::copy(&mut nameless, draft.as_file_mut())?;
+        Ok(draft.into_temp_path())
     }
 
     pub(crate) fn write(&self, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
@@ -96,17 +116,40 @@ impl OutputFile {
             let existing = std::fs::metadata(&target).ok();
             if existing.as_ref().is_some_and(|about| !about.is_file()) {
                 // A pipe or a device is written to, not replaced.
-                return buffered(std::fs::File::create(&target)?, content);
+                return buffered(File::create(&target)?, content);
             }
-            let draft = self.draft()?;
+            let draft = self.finished(content)?;
             if let Some(about) = existing {
-                draft.as_file().set_permissions(about.permissions())?;
+                std::fs::set_permissions(&draft, about.permissions())?;
             }
-            buffered(draft.as_file(), content)?;
-            draft.persist(target).map(drop).map_err(|failed| failed.error)
+            draft.persist(target).map_err(|failed| failed.error)
         };
         attempt().map_err(|error| failure(&self.path, error))
     }
+}
+
+/// A file without a name, which [`link`] can give one.
+#[cfg(target_os = "linux")]
+fn linkable(directory: &Path) -> io::Result<File> {
+    use rustix::fs::{Mode, OFlags, open};
+    Ok(open(directory, OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC, Mode::from(0o666))?.into())
+}
+
+#[cfg(target_os = "linux")]
+fn link(file: &File, path: &Path) -> io::Result<()> {
+    use rustix::fs::{AtFlags, CWD, linkat};
+    let own = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file));
+    Ok(linkat(CWD, own, CWD, path, AtFlags::SYMLINK_FOLLOW)?)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn linkable(_: &Path) -> io::Result<File> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn link(_: &File, _: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 fn buffered(file: impl Write, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {

@@ -39,7 +39,11 @@ pub fn replace(model: &Network, assumption: &Network, specification: &Network) -
     }
     let mut variables = model.variables.clone();
     variables.extend(assumption.variables.iter().filter(|own| model.variable(&own.name).is_none()).cloned());
-    let index = |var: VarId| variables.iter().position(|known| known.name == assumption.variables[var].name);
+    let index = |var: VarId| {
+        variables
+            .iter()
+            .position(|known| crate::model::is_same_name(&known.name, &assumption.variables[var].name))
+    };
     let indices: Vec<_> = (0..assumption.variables.len()).filter_map(index).collect();
     if let Some((own, _)) =
         assumption.variables.iter().zip(&indices).find(|(own, var)| **own != variables[**var])

@@ -10,8 +10,8 @@ use crate::reach::linear::region::Region;
 use crate::reach::linear::region::pieces::{covers, difference, intersection, merged};
 use crate::reach::linear::{Direction, Halt, Site};
 use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 /// A site of the implementation and one of the specification, by index.
@@ -63,6 +63,20 @@ impl<'a> Game<'a> {
                 .into_iter()
                 .try_for_each(|pair| self.challenge(pair, budget))?;
         }
+    }
+
+    /// The pairs of states that are left at the fixpoint, whether or not the initial ones are among them.
+    pub fn relation(mut self, budget: &Budget) -> Result<BTreeMap<Pair, Set>, Halt> {
+        for (own, _) in self.board.implementation.initial(budget)? {
+            for (other, _) in self.board.specification.initial(budget)? {
+                let Board { implementation, specification, .. } = *self.board;
+                self.position([implementation.site(&own).index, specification.site(&other).index], budget)?;
+            }
+        }
+        while let Some(pair) = self.waiting.pop_first() {
+            self.challenge(pair, budget)?;
+        }
+        Ok(self.positions.into_iter().map(|(pair, position)| (pair, position.left)).collect())
     }
 
     fn unrelated_start(&mut self, budget: &Budget) -> Result<Option<(Rc<Site>, Polyhedron)>, Halt> {

@@ -13,10 +13,11 @@ mod replay;
 pub use assume::{Split, replace};
 
 use crate::model::{Network, System};
-use crate::reach::linear::region::{Effort, Region, shortfall};
+use crate::polyhedra::Budget;
+use crate::reach::linear::region::{Effort, Notation, Region, condition, shortfall};
 use crate::reach::linear::{Direction, Graph, Halt, Search};
 use crate::reach::{Control, TraceState, Verdict};
-use board::{Board, Layout};
+use board::{Board, Layout, admitted};
 use game::Game;
 
 /// The answer to one question of refinement.
@@ -48,6 +49,36 @@ pub fn refines(implementation: &Network, specification: &Network, control: &Cont
         Ok(answer.is_some())
     });
     answer.unwrap_or(Answer { verdict: Verdict::Unknown, reason: end.err().map(shortfall), run: Vec::new() })
+}
+
+/// A simulation relation of two folded, linear models, in the pairs of locations that the initial ones
+/// lead to: a line for each pair. It is the greatest if the specification has no silent jumps or turns.
+pub fn relation(
+    implementation: &Network,
+    specification: &Network,
+    budget: &Budget,
+) -> Result<Vec<String>, Halt> {
+    let layout = Layout::new(implementation, specification);
+    let [own, other] = layout.systems(implementation, specification);
+    let graphs = [Graph::new(&own, false), Graph::new(&other, false)];
+    let board = Board::new(&layout, &graphs);
+    // The specification's copy of a shared variable equals the implementation's, and is left out.
+    let is_copy = |var: usize| layout.shared.iter().any(|pair| layout.own[1].start + pair[1] == var);
+    let shown: Vec<_> = (0..layout.width()).filter(|var| !is_copy(*var)).collect();
+    let variables: Vec<_> = implementation.variables.iter().chain(&specification.variables).collect();
+    let names: Vec<_> = shown.iter().map(|var| variables[*var].name.as_str()).collect();
+    let mut lines = Vec::new();
+    for (pair, left) in Game::new(&board, Region::universe(layout.dimension())).relation(budget)? {
+        let sites = [graphs[0].at(pair[0]), graphs[1].at(pair[1])];
+        let pieces = admitted(&graphs[0], &sites[0], &left, budget)?;
+        let pieces =
+            pieces.iter().map(|piece| piece.project(&shown, budget)).collect::<Result<Vec<_>, _>>()?;
+        if !pieces.is_empty() {
+            let (first, second) = (own.name(&sites[0].place), other.name(&sites[1].place));
+            lines.push(format!("{first} ~ {second}: {}", condition(&pieces, &names, Notation::Model)));
+        }
+    }
+    Ok(lines)
 }
 
 /// `None` if a fixpoint needs more work.

@@ -7,12 +7,12 @@
 mod output;
 mod sets;
 
-use super::Settings;
+use super::{Settings, refinement};
 use crate::model::script::{Command, Question, Script, Set, Style, Test};
-use crate::model::{Relation, System, TooManyCases};
+use crate::model::{Network, Relation, System, TooManyCases};
 use crate::polyhedra::{Budget, Stop};
 use crate::reach::linear::{self, Graph, Halt};
-use crate::reach::{Control, Finding};
+use crate::reach::{Control, Finding, Verdict};
 use sets::{Computed, Value};
 use std::rc::Rc;
 
@@ -133,6 +133,12 @@ impl<'a> Machine<'a> {
                 };
                 self.show(lines)?;
             }
+            Command::Relation(pair) => {
+                let lines = self
+                    .relation(pair)
+                    .map(|lines| if lines.is_empty() { vec!["false".into()] } else { lines });
+                self.show(lines)?;
+            }
             Command::If(test, then, otherwise) => {
                 let branch = if self.test(test)? { then } else { otherwise };
                 self.block(branch)?;
@@ -144,6 +150,17 @@ impl<'a> Machine<'a> {
             }
         }
         Ok(())
+    }
+
+    fn compared(&self, pair: &[usize; 2]) -> Tried<[&'a Network; 2]> {
+        let models = pair.map(|index| &self.script.compared[index]);
+        let is_linear = |model: &&Network| linear::is_linear(&System::new(&model.behaviour()));
+        if models.iter().all(is_linear) { Ok(models) } else { Err(Halt::Nonlinear.into()) }
+    }
+
+    fn relation(&self, pair: &[usize; 2]) -> Tried<Vec<String>> {
+        let [implementation, specification] = self.compared(pair)?;
+        Ok(refinement::relation(implementation, specification, &self.budget)?)
     }
 
     fn finding(&self, question: Option<Question>) -> Option<&'a Finding> {
@@ -177,6 +194,15 @@ impl<'a> Machine<'a> {
                     })
                 })
             }
+            Test::Simulated(pair) => {
+                let [implementation, specification] = self.compared(pair)?;
+                let answer = refinement::refines(implementation, specification, self.control);
+                match answer.verdict {
+                    Verdict::Unknown => Err(Failure(answer.reason.unwrap_or_default())),
+                    verdict => Ok(verdict == Verdict::Safe),
+                }
+            }
+            Test::Unrelated(pair) => self.relation(pair).map(|lines| lines.is_empty()),
             Test::Not(inner) => self.test(inner).map(|holds| !holds),
             Test::And(parts) | Test::Or(parts) => {
                 let all = matches!(test, Test::And(_));

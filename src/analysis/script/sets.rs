@@ -228,6 +228,14 @@ impl<'a> Machine<'a> {
                 };
                 if automata.is_empty() { region } else { region.hide_locations(automata, budget)? }
             }
+            Operator::Rename([old, new]) if old == new => region.clone(),
+            Operator::Rename([old, new]) => {
+                let mut order: Vec<_> = (0..graph.space.dimension()).collect();
+                order.swap(*old, *new);
+                let turned =
+                    |sets: &[Polyhedron]| sets.iter().map(|set| set.project(&order, budget)).collect();
+                region.hide_variables(&[*new], budget)?.map(turned)?
+            }
             Operator::Common => {
                 let (dimension, cases) = (graph.system.dimension(), region.cases()?);
                 let start = Vec::from_iter((!cases.is_empty()).then(|| Polyhedron::universe(dimension)));

@@ -100,8 +100,7 @@ fn number(what: &str, text: &str) -> Result<Rational, Refusal> {
 }
 
 fn variable(network: &Network, name: &str) -> Result<VarId, Refusal> {
-    let found = network.variables.iter().position(|variable| variable.name == name);
-    found.ok_or_else(|| format!("the model has no variable {}", quoted(name)))
+    network.variable(name).ok_or_else(|| format!("the model has no variable {}", quoted(name)))
 }
 
 /// Whether the flow is more than a linear constraint on derivatives.

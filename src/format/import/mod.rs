@@ -27,6 +27,8 @@ struct Input<'a> {
     model: Text<'a>,
     /// The companion `.cfg`.
     config: Option<Text<'a>>,
+    /// Where in `config` the keys start that the caller gave in place of the file's.
+    given_keys: Option<usize>,
     /// Holds the names and the text that a reader generates.
     arena: &'a Bump,
     /// What the document will be resolved with.
@@ -35,7 +37,12 @@ struct Input<'a> {
 
 /// Adds its companion file, if it has one, to a model that was read from `path`.
 pub fn open(mut source: Source, path: Option<&Path>, overrides: &Overrides) -> Result<Source, Error> {
-    let config = match (Language::of(&source.name, &source.text), &overrides.config) {
+    let language = Language::of(&source.name, &source.text);
+    if let Some((key, _)) = overrides.config_keys.first().filter(|_| language != Some(Language::SpaceEx)) {
+        let error = Diagnostic::new(format!("only a SpaceEx model takes `{key}` from outside the file"));
+        return Err(source.error(error));
+    }
+    let config = match (language, &overrides.config) {
         (None, _) if path.and_then(Path::extension).is_some_and(|e| e.eq_ignore_ascii_case("cfg")) => {
             let error = Diagnostic::new("this is the companion file of a SpaceEx or PHAVer model");
             return Err(source.error(error.help("name the .xml or .pha file, and this one with --config")));
@@ -49,6 +56,15 @@ pub fn open(mut source: Source, path: Option<&Path>, overrides: &Overrides) -> R
     };
     if let Some(config) = config {
         source.attach(Source::open(&config, FILE_BYTES)?);
+    }
+    if !overrides.config_keys.is_empty() {
+        let line =
+            |(key, value): &(String, String)| format!("{key} = \"{}\"\n", value.trim().trim_matches('"'));
+        source.attach(Source::new(
+            "the options",
+            overrides.config_keys.iter().map(line).collect(),
+            FILE_BYTES,
+        )?);
     }
     Ok(source)
 }
@@ -67,10 +83,12 @@ pub fn read<'a>(
     overrides: &'a Overrides,
     arena: &'a Bump,
 ) -> Result<Option<Document<'a>>, Diagnostic> {
-    let (whole, split) = (Text::whole(&source.text), source.companion.as_ref().map(|(_, start)| *start));
+    let (whole, split) = (Text::whole(&source.text), source.companions.first().map(|(_, start)| *start));
     let model = whole.part(0, split.unwrap_or(whole.text.len()));
-    let input =
-        Input { model, config: split.map(|start| whole.part(start, whole.text.len())), arena, overrides };
+    let config = split.map(|start| whole.part(start, whole.text.len()));
+    let options = source.companions.last().filter(|_| !overrides.config_keys.is_empty());
+    let given_keys = options.map(|(_, start)| start - model.text.len());
+    let input = Input { model, config, given_keys, arena, overrides };
     let mut document = match Language::of(&source.name, model.text) {
         None => return Ok(None),
         Some(Language::Flowstar) => flowstar::read(input)?,

@@ -119,6 +119,7 @@ impl<'a> Draft<'a> {
             allows_hulls: self.allows_hulls,
             stands_alone,
             conditions: Vec::new(),
+            compared: Vec::new(),
         };
         document.script = Some(script);
         document.conditions = self.conditions;
@@ -340,6 +341,7 @@ impl Finder {
                 },
                 Command::Free(slot) => drop(self.values.remove(slot)),
                 Command::Say(_) => {}
+                Command::Relation(_) => self.prints = true,
                 Command::Print { set, style, question } => {
                     self.searches(set);
                     if matches!(style, Style::Full | Style::Sample) {
@@ -405,6 +407,7 @@ impl Finder {
                 };
                 *question = self.tested(&outside);
             }
+            Test::Simulated(_) | Test::Unrelated(_) => {}
             Test::Not(inner) => self.test(inner),
             Test::And(parts) | Test::Or(parts) => parts.iter_mut().for_each(|part| self.test(part)),
         }

@@ -4,7 +4,10 @@ mod numbers;
 mod sheet;
 
 use super::diagnostic::{Diagnostic, quoted};
+use super::lexer::Text;
 use super::limits::WARNINGS;
+use super::spelling::lookalikes;
+use crate::model::normal_form;
 use crate::model::tasks::{Task, Ticks, Workload, in_order_of_precedence};
 use crate::num::Rational;
 use num_bigint::BigInt;
@@ -64,7 +67,8 @@ pub fn read(text: &str) -> Result<(Workload, Vec<Diagnostic>), Diagnostic> {
         }
     }
     refuse_totals(&rows, &times)?;
-    let processors = place(&mut tasks, &rows)?;
+    let processors = place(&mut tasks, &rows, &mut warnings)?;
+    warnings.extend(lookalikes(rows.iter().map(|row| Text { text: &row[Name].text, span: row[Name].span })));
     let tick = scale(&mut tasks, &times, &rows)?;
     rank(&mut tasks, &rows, &notation, &mut warnings)?;
     Ok((Workload { tasks, processors, tick }, warnings))
@@ -74,7 +78,7 @@ fn is_absent(cell: &Cell) -> bool {
     matches!(cell.text.to_lowercase().as_str(), "" | "-" | "–" | "—" | "none" | "n/a" | "na" | "null")
 }
 
-/// The tasks by their names, and by those in lower case where that tells them apart.
+/// The tasks by their names, and by their [`key`]s where that tells them apart.
 struct Names<'a> {
     exact: FxHashMap<&'a str, usize>,
     lower: FxHashMap<String, Option<usize>>,
@@ -92,13 +96,13 @@ impl<'a> Names<'a> {
                 let error = Diagnostic::at(*span, format!("duplicate task {}", quoted(text)));
                 return Err(error.also(rows[first][Name].span, "also named here"));
             }
-            lower.entry(text.to_lowercase()).and_modify(|only| *only = None).or_insert(Some(index));
+            lower.entry(key(text)).and_modify(|only| *only = None).or_insert(Some(index));
         }
         Ok(Self { exact, lower })
     }
 
     fn find(&self, name: &str) -> Option<usize> {
-        self.exact.get(name).copied().or_else(|| *self.lower.get(&name.to_lowercase())?)
+        self.exact.get(name).copied().or_else(|| *self.lower.get(&key(name))?)
     }
 }
 
@@ -114,17 +118,29 @@ fn filled_alike(row: &Row, first: &Row, column: Column) -> Result<(), Diagnostic
         .help("give it for every task, or for none"))
 }
 
-/// Gives the tasks their processors, whose names may differ in case. Returns the names.
-fn place(tasks: &mut [Task], rows: &[Row]) -> Result<Vec<String>, Diagnostic> {
-    let (mut names, mut indices) = (Vec::new(), FxHashMap::default());
+/// What the spellings of a name in a table share, whatever their case, their blanks and their encoding.
+fn key(name: &str) -> String {
+    let lower = normal_form(name).to_lowercase();
+    normal_form(&lower).split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// Gives the tasks their processors. Returns the names.
+fn place(
+    tasks: &mut [Task],
+    rows: &[Row],
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<String>, Diagnostic> {
+    let (mut names, mut keys, mut indices) = (Vec::new(), Vec::new(), FxHashMap::default());
     for (task, row) in tasks.iter_mut().zip(rows) {
         filled_alike(row, &rows[0], Processor)?;
         let name = if is_absent(&row[Processor]) { "cpu" } else { &row[Processor].text };
-        task.processor = *indices.entry(name.to_lowercase()).or_insert_with(|| {
+        task.processor = *indices.entry(key(name)).or_insert_with_key(|key| {
+            keys.push((key.clone(), row[Processor].span));
             names.push(name.into());
             names.len() - 1
         });
     }
+    warnings.extend(lookalikes(keys.iter().map(|(text, span)| Text { text, span: *span })));
     Ok(names)
 }
 

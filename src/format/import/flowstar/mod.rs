@@ -1,14 +1,15 @@
-//! Flow* `.model` files, in the dialects of its versions 1.2 and 2.1.
+//! Flow* `.model` files, in the dialects of its versions 1.2 and 2.1, and in that of HyPro.
 
-use super::questions::spend;
+mod automaton;
 mod ode;
 mod settings;
 
+use super::questions::spend;
 use super::{Input, unsupported};
 use crate::format::dialect::Dialect;
 use crate::format::lexer::{Kind, Text};
 use crate::format::parser::Parser;
-use crate::format::syntax::{Automaton, Document, Dynamics, Edge, Location, Node, Property, Term, between};
+use crate::format::syntax::{Document, Node, Property, Term, between};
 use crate::format::{Diagnostic, quoted};
 use crate::model::{PropertyKind, Relation, Span, VariableKind};
 use bumpalo::Bump;
@@ -19,6 +20,7 @@ const DIALECT: Dialect = Dialect {
     name_parts: &['.'],
     reserved: &["in"],
     signed_numbers: true,
+    powers_from_the_left: true,
     ..Dialect::PLAIN
 };
 
@@ -47,7 +49,7 @@ struct Reader<'a> {
     states: Vec<Text<'a>>,
     /// What holds at the start of every run, of the variables that were added to those.
     start: Vec<Term<'a>>,
-    /// The clock of the `ltv ode` blocks, if one reads it.
+    /// The time since the last jump, if an `ltv ode` or a timed jump reads it.
     clock: Option<Text<'a>>,
     /// The terms that have been added to initial sets.
     spent: usize,
@@ -64,6 +66,11 @@ impl<'a> Reader<'a> {
         }
         self.words(&["reachability", "{", "state", "var"])?;
         self.states = self.names()?;
+        if self.parser.eat("discrete")? {
+            self.words(&["var"])?;
+            let discrete = self.names()?;
+            self.states.extend(discrete);
+        }
         self.model.variables = self.states.iter().map(|name| (*name, VariableKind::Real)).collect();
         if self.parser.eat("par")? {
             let constants = self.block(|reader| reader.binding(&["=="]))?;
@@ -84,6 +91,9 @@ impl<'a> Reader<'a> {
             self.start.push(is_zero(clock));
         }
         self.init(hybrid)?;
+        while self.parser.token.text == "init" {
+            self.init(hybrid)?;
+        }
         self.words(&["}"])?;
         if self.parser.eat("unsafe")? {
             self.unsafe_set(hybrid)?;
@@ -152,6 +162,10 @@ impl<'a> Reader<'a> {
     /// One of a list of constraints. Nothing separates them, and in Flow* a right side is a single
     /// value: `x <= 5 -y <= 3` is two. Other tools write longer ones, which do not run on in this way.
     fn constraint(&mut self) -> Read<Term<'a>> {
+        if self.parser.peek()?.text == "}" && ["true", "false"].contains(&self.parser.token.text) {
+            let word = self.parser.advance()?;
+            return Ok(if word.text == "true" { Term::all } else { Term::any }(Vec::new(), word.span));
+        }
         let left = self.parser.expression()?;
         let relation = match self.parser.token.text {
             "<=" => Relation::LessEqual,
@@ -185,61 +199,6 @@ impl<'a> Reader<'a> {
         Ok(Term::all(self.block(Self::constraint)?, between(start, self.parser.previous)))
     }
 
-    fn automaton(&mut self) -> Read {
-        self.words(&["modes"])?;
-        let name = automaton_name(self.parser.previous);
-        let mut locations = self.block(Self::mode)?;
-        let indices: FxHashMap<_, _> =
-            locations.iter().enumerate().map(|(i, mode)| (mode.name.text, i)).collect();
-        for (source, edge) in self.optional("jumps", |reader| reader.block(Self::jump))?.unwrap_or_default() {
-            let unknown = || {
-                Diagnostic::at(source.span, format!("unknown mode {}", quoted(source.text)))
-                    .suggest(source.text, indices.keys().copied())
-            };
-            locations[*indices.get(source.text).ok_or_else(unknown)?].edges.push(edge);
-        }
-        self.model.automata.push(Automaton { name, labels: Vec::new(), locations });
-        Ok(())
-    }
-
-    fn mode(&mut self) -> Read<Location<'a>> {
-        let name = self.parser.name("the name of a mode")?;
-        if self.parser.eat("setting")? {
-            self.block(|reader| reader.setting(false))?;
-        }
-        self.words(&["{"])?;
-        let flows = self.ode()?;
-        let invariants = self.optional("inv", Self::constraints)?.into_iter().collect();
-        self.words(&["}"])?;
-        Ok(Location { name, dynamics: Dynamics { flows, invariants }, edges: Vec::new() })
-    }
-
-    /// An edge, and the mode that it leaves.
-    fn jump(&mut self) -> Read<(Text<'a>, Edge<'a>)> {
-        let source = self.parser.name("the name of a mode")?;
-        if self.parser.token.text != "-" {
-            return Err(unsupported(source.span, format_args!("{} in a jump", quoted(source.text))));
-        }
-        self.words(&["-", ">"])?;
-        let target = self.parser.name("the name of a mode")?;
-        let guard = self.optional("guard", Self::constraints)?;
-        let resets = self.optional("reset", |reader| reader.block(|reader| reader.binding(&["'", ":="])))?;
-        let mut assignments = self.latest(resets.unwrap_or_default());
-        assignments.retain(|(name, value)| !matches!(value.node, Node::Name(same) if same == name.text));
-        assignments.extend(self.clock.map(|clock| (clock, Term::number("0", clock.span))));
-        if self.parser.eat("parallelotope")? {
-            self.words(&["aggregation"])?;
-            self.skip_value()?;
-        } else if self.parser.is_at(&["interval", "aggregation"]) {
-            self.words(&["interval", "aggregation"])?;
-        }
-        let span = between(source.span, target.span);
-        Ok((
-            source,
-            Edge { guard, urgent: false, label: None, assignments, relations: Vec::new(), target, span },
-        ))
-    }
-
     fn init(&mut self, hybrid: bool) -> Read {
         self.words(&["init"])?;
         let opening = self.parser.previous;
@@ -258,14 +217,15 @@ impl<'a> Reader<'a> {
         if sets.is_empty() {
             return Err(Diagnostic::at(opening, "no initial mode is given"));
         }
-        self.model.init =
-            sets.into_iter().map(|set| Term::all([set, self.start.clone()].concat(), opening)).collect();
+        let lines = sets.into_iter().map(|set| Term::all([set, self.start.clone()].concat(), opening));
+        self.model.init.extend(lines);
         Ok(())
     }
 
-    /// A box, or a Taylor model with its domain. A variable that is left out starts at zero.
+    /// A box, or a Taylor model with its domain, in which a variable that is left out starts at zero.
+    /// With any other constraint it is a set of HyPro, which leaves such a variable free.
     fn initial_set(&mut self) -> Read<Vec<Term<'a>>> {
-        let mut inputs = FxHashMap::default();
+        let (mut inputs, mut constraints) = (FxHashMap::default(), Vec::new());
         let entries = self.block(|reader| {
             if reader.parser.token.text == "tm" && reader.parser.peek()?.text == "var" {
                 reader.words(&["tm", "var"])?;
@@ -276,10 +236,14 @@ impl<'a> Reader<'a> {
                 }
             }
             let input = |name: &'a str| inputs.get(name).copied().unwrap_or(name);
+            if reader.parser.token.kind != Kind::Name || !["in", "=="].contains(&reader.parser.peek()?.text) {
+                constraints.push(reader.constraint()?);
+                return Ok(None);
+            }
             let name = reader.parser.name("a variable")?;
             if !reader.parser.eat("==")? {
                 let name = Text { text: input(name.text), ..name };
-                return Ok((name, reader.membership(Term::name(name))?));
+                return Ok(Some((name, reader.membership(Term::name(name))?)));
             }
             let mut value = reader.parser.expression()?;
             value.rewrite(&mut |part| {
@@ -287,8 +251,12 @@ impl<'a> Reader<'a> {
                     *name = input(name);
                 }
             });
-            Ok((name, taylor_model(name, value)))
+            Ok(Some((name, taylor_model(name, value))))
         })?;
+        let entries: Vec<_> = entries.into_iter().flatten().collect();
+        if !constraints.is_empty() {
+            return Ok(entries.into_iter().map(|(_, condition)| condition).chain(constraints).collect());
+        }
         let entries = self.latest(entries);
         let given: FxHashSet<_> = entries.iter().map(|(name, _)| name.text).collect();
         let zeros = self.states.iter().filter(|name| !given.contains(name.text)).map(|name| is_zero(*name));
@@ -303,8 +271,19 @@ impl<'a> Reader<'a> {
         let name = Text { text: "unsafe", span: self.parser.previous };
         self.parser.eat("set")?;
         let condition = if hybrid {
-            let sets =
-                self.block(|reader| Ok((reader.parser.name("the name of a mode")?, reader.constraints()?)))?;
+            // HyPro also has sets that hold in every mode: in braces, or as loose constraints.
+            let (mut sets, mut anywhere, mut loose) = (Vec::new(), Vec::new(), Vec::new());
+            self.block(|reader| {
+                match (reader.parser.token.text, reader.parser.peek()?.text) {
+                    ("{", _) => anywhere.push(reader.constraints()?),
+                    (_, "{") => {
+                        sets.push((reader.parser.name("the name of a mode")?, reader.constraints()?));
+                    }
+                    _ => loose.push(reader.constraint()?),
+                }
+                Ok(())
+            })?;
+            anywhere.extend((!loose.is_empty()).then(|| Term::all(loose, name.span)));
             let within = |(mode, set): (Text<'a>, _)| {
                 Term::all(vec![Term::at(automaton_name(mode.span), mode), set], mode.span)
             };
@@ -317,7 +296,7 @@ impl<'a> Reader<'a> {
                     .warnings
                     .push(warning.help("all of them are checked, where Flow* checks only the last"));
             }
-            Term::any(sets.into_iter().map(within).collect(), name.span)
+            Term::any(sets.into_iter().map(within).chain(anywhere).collect(), name.span)
         } else {
             self.constraints()?
         };

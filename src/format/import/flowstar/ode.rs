@@ -12,11 +12,11 @@ impl<'a> Reader<'a> {
     /// The flows of an `ode` block. Its kind only picks Flow*'s method, except for `ltv`.
     pub(super) fn ode(&mut self) -> Read<Vec<Term<'a>>> {
         let kind = self.parser.token;
-        if !["poly", "nonpoly", "linear", "lti", "ltv"].contains(&kind.text) {
+        if !["poly", "nonpoly", "linear", "nonlinear", "lti", "ltv"].contains(&kind.text) {
             return Err(self.parser.expected("`poly ode`, `nonpoly ode`, `lti ode` or `ltv ode`"));
         }
         self.words(&[kind.text, "ode"])?;
-        if self.parser.token.kind == Kind::Number {
+        while self.parser.token.kind == Kind::Number {
             self.skip_value()?;
         }
         if self.parser.token.text == "{" && self.parser.peek()?.kind == Kind::Number {

@@ -21,6 +21,7 @@ pub enum Role {
 }
 
 /// An automaton as written. What its flows and edges mean depends on what it is composed with.
+#[derive(Clone)]
 pub struct Component<'a> {
     pub automaton: Automaton<'a>,
     pub variables: Vec<(Text<'a>, Role)>,
@@ -28,6 +29,8 @@ pub struct Component<'a> {
     pub updates: Vec<Update<'a>>,
     /// Patterns of locations, with the initial values there.
     pub initially: Vec<(Text<'a>, Term<'a>)>,
+    /// Whether it is a copy that `rename` made.
+    pub is_renamed: bool,
 }
 
 /// What a transition says besides the relations of its edge.
@@ -43,8 +46,13 @@ impl<'a> Reader<'a> {
     pub(super) fn automaton(&mut self) -> Read {
         let name = self.parser.word("the name of the automaton")?;
         let automaton = Automaton { name, labels: Vec::new(), locations: Vec::new() };
-        let mut new =
-            Component { automaton, variables: Vec::new(), updates: Vec::new(), initially: Vec::new() };
+        let mut new = Component {
+            automaton,
+            variables: Vec::new(),
+            updates: Vec::new(),
+            initially: Vec::new(),
+            is_renamed: false,
+        };
         let (mut declared, mut labels) = (FxHashSet::default(), FxHashSet::from_iter([SILENT]));
         loop {
             const PARTS: &str =

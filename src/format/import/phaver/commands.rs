@@ -27,6 +27,9 @@ impl<'a> Reader<'a> {
         if self.parser.eat(".")? {
             let method = self.parser.word("a command")?;
             let is_region = self.regions.contains_key(name.text);
+            if let Some(&pair) = self.relations.get(name.text).filter(|_| !is_region) {
+                return self.on_relation(pair, method);
+            }
             return if is_region { self.on_region(name, method) } else { self.on_automaton(name, method) };
         }
         let command = match name.text {
@@ -44,6 +47,7 @@ impl<'a> Reader<'a> {
                 self.commands.push(Command::Say(format!("Parameters {title}:")));
                 Command::print(self.merged(set, anywhere, region)?, Style::Full)
             }
+            "is_sim" => return self.simulation_test(),
             "who" => return self.passed_over(name, "it lists what PHAVer holds in memory"),
             _ if self.parser.token.text == "(" => return Err(unsupported(name.span, quoted(name.text))),
             _ => {
@@ -60,6 +64,9 @@ impl<'a> Reader<'a> {
     fn assignment(&mut self, name: Text<'a>) -> Read {
         let source = self.parser.token;
         let is_known = self.regions.contains_key(source.text) || self.compositions.contains_key(source.text);
+        if !is_known && self.parser.eat("get_sim")? {
+            return self.simulation_relation(name);
+        }
         if !is_known && name.text.contains('_') && !name.text.contains(char::is_lowercase) {
             return self.option(name);
         }
@@ -235,7 +242,7 @@ impl<'a> Reader<'a> {
         self.slot(name).map(|(slot, _)| Set::Slot(slot))
     }
 
-    fn model_of(&mut self, region: Text) -> Read<&mut super::Model<'a>> {
+    pub(super) fn model_of(&mut self, region: Text) -> Read<&mut super::Model<'a>> {
         let system = self.copy_of(self.slot(region)?.1)?;
         self.choose(&system)
     }
@@ -257,7 +264,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Prints the first text if the test holds, and the second if not.
-    fn answer(&mut self, test: Test, [yes, no]: [String; 2]) {
+    pub(super) fn answer(&mut self, test: Test, [yes, no]: [String; 2]) {
         self.commands.push(Command::If(test, vec![Command::Say(yes)], vec![Command::Say(no)]));
     }
 
@@ -287,6 +294,7 @@ impl<'a> Reader<'a> {
             }
             "intersection_assign" => Command::Assign(slot, Set::And(vec![this, self.argument(None)?.0])),
             "difference_assign" => Command::Assign(slot, this.minus(self.argument(None)?.0)),
+            "rename" => Command::Assign(slot, this.apply(self.renaming(name)?)),
             "remove" | "project_to" => {
                 self.parser.expect("(")?;
                 let names = self.parser.words("a variable")?;
@@ -347,6 +355,7 @@ impl<'a> Reader<'a> {
                 self.commands.push(Command::Assign(slot, set));
                 system.initial = Some(slot);
             }
+            "rename" => self.rename(&mut system)?,
             "add_label" => {
                 self.parser.expect("(")?;
                 let label = self.parser.word("a label")?;

@@ -8,7 +8,7 @@ use super::patterns::Places;
 use super::{Composition, Read, Reader, urgency};
 use crate::format::Diagnostic;
 use crate::format::diagnostic::quoted;
-use crate::format::import::linear::{always_flowing, drop_idle_labels, unknown};
+use crate::format::import::linear::{always_flowing, unknown};
 use crate::format::import::questions::spend;
 use crate::format::import::unsupported;
 use crate::format::lexer::Text;
@@ -62,6 +62,12 @@ impl<'a> Reader<'a> {
     }
 
     fn new_model(&mut self, composition: &Composition<'a>) -> Read<Model<'a>> {
+        let (model, initial) = self.model_and_start(composition)?;
+        Ok(Model { initial: self.draft.condition(initial), ..model })
+    }
+
+    /// A composition as a model, with its initial states.
+    pub(super) fn model_and_start(&mut self, composition: &Composition<'a>) -> Read<(Model<'a>, Term<'a>)> {
         let (mut variables, mut numbers, mut initial) = (Vec::new(), FxHashMap::default(), Vec::new());
         let members = || composition.members.iter().map(|member| &self.components[*member]);
         for (index, component) in members().enumerate() {
@@ -85,8 +91,7 @@ impl<'a> Reader<'a> {
         }
         let initial = Term::joined(initial).unwrap_or(Term::all(Vec::new(), composition.name.span));
         let places = Places::new(members().map(|component| &component.automaton));
-        let initial = self.draft.condition(initial);
-        Ok(Model { composition: composition.clone(), places, variables, numbers, initial })
+        Ok((Model { composition: composition.clone(), places, variables, numbers, initial: 0 }, initial))
     }
 }
 
@@ -99,16 +104,18 @@ impl<'a> Model<'a> {
     /// Adds the variables and the automata to `document`.
     pub fn assemble(
         mut self,
-        components: Vec<Component<'a>>,
+        mut component: impl FnMut(usize) -> Option<Component<'a>>,
         time_passes: bool,
         document: &mut Document<'a>,
         spent: &mut usize,
     ) -> Read {
-        let mut all: Vec<_> = components.into_iter().map(Some).collect();
-        for (member, label) in &self.composition.labels {
-            all[*member].iter_mut().for_each(|component| component.automaton.labels.push(*label));
-        }
-        let mut members: Vec<_> = self.composition.members.iter().filter_map(|at| all[*at].take()).collect();
+        let member = |at: &usize| {
+            let added = self.composition.labels.iter().filter(|(member, _)| member == at);
+            let mut member = component(*at)?;
+            member.automaton.labels.extend(added.map(|(_, label)| *label));
+            Some(member)
+        };
+        let mut members: Vec<_> = self.composition.members.iter().filter_map(member).collect();
         self.read_unprimed_flows(&mut members, document);
         self.find_shared(&members);
         let alphabets: Vec<FxHashSet<_>> = members
@@ -154,7 +161,6 @@ impl<'a> Model<'a> {
             document.automata.push(automaton);
         }
         urgency::require_invariants(&mut document.automata, spent)?;
-        drop_idle_labels(&mut document.automata);
         let flowing = always_flowing(&document.automata);
         for variable in &self.variables {
             let kind = if variable.is_parameter() { VariableKind::Parameter } else { VariableKind::Real };

@@ -8,11 +8,13 @@ mod automaton;
 mod commands;
 mod compose;
 mod patterns;
+mod rename;
+mod simulation;
 mod urgency;
 
 use super::Input;
-use super::linear::{unknown, value_name};
-use super::questions::Draft;
+use super::linear::{drop_idle_labels, unknown, value_name};
+use super::questions::{Draft, spend};
 use crate::format::Diagnostic;
 use crate::format::dialect::Dialect;
 use crate::format::lexer::{Kind, Text};
@@ -65,6 +67,8 @@ struct Reader<'a> {
     model: Option<Model<'a>>,
     /// Each with the composition that it belongs to.
     regions: FxHashMap<&'a str, (Slot, Text<'a>)>,
+    /// The simulation relations, each as a pair of indices into the document's `compared`.
+    relations: FxHashMap<&'a str, [usize; 2]>,
     draft: Draft<'a>,
     commands: Vec<Command>,
     /// `PARSER_FIX_DPOST`: a variable that `do` leaves out keeps its value.
@@ -87,6 +91,7 @@ pub fn read<'a>(input: Input<'a>) -> Read<Document<'a>> {
         latest: None,
         model: None,
         regions: FxHashMap::default(),
+        relations: FxHashMap::default(),
         draft: Draft::default(),
         commands: Vec::new(),
         keep_unassigned: false,
@@ -187,13 +192,27 @@ impl<'a> Reader<'a> {
             return Err(Diagnostic::new("the model has no automaton")
                 .help("a .cfg is given with --config, after its .pha"));
         };
-        let everything = Composition::new(first.automaton.name, (0..self.components.len()).collect());
+        // An automaton that `rename` has replaced is no part of it.
+        let is_current = |&at: &usize| {
+            self.compositions
+                .get(self.components[at].automaton.name.text)
+                .is_none_or(|now| now.members.contains(&at) || !self.components[now.members[0]].is_renamed)
+        };
+        let everything =
+            Composition::new(first.automaton.name, (0..self.components.len()).filter(is_current).collect());
         let chosen = self.model.as_ref().map(|model| model.composition.clone());
         let composition = chosen.or(self.latest.take()).unwrap_or(everything);
         let initial = self.initial(&composition)?;
         let time_passes = self.time_passes.1.unwrap_or(self.time_passes.0);
         if let Some(model) = self.model.take() {
-            model.assemble(self.components, time_passes, &mut self.document, &mut self.spent)?;
+            let mut all: Vec<_> = self.components.into_iter().map(Some).collect();
+            model.assemble(|at| all[at].take(), time_passes, &mut self.document, &mut self.spent)?;
+            drop_idle_labels(&mut self.document.automata);
+        }
+        for model in &mut self.document.compared {
+            spend(&mut self.spent, self.document.constants.len(), composition.name.span)?;
+            model.constants.clone_from(&self.document.constants);
+            super::names::make_legal(model, self.arena);
         }
         self.draft.finish(self.commands, &[initial], &mut self.document, self.arena)?;
         Ok(self.document)

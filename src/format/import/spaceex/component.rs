@@ -6,6 +6,7 @@ use super::unsupported;
 use super::xml::Element;
 use crate::format::Diagnostic;
 use crate::format::diagnostic::quoted;
+use crate::format::import::questions::spelling;
 use crate::format::lexer::Text;
 use crate::format::syntax::{Node, Term};
 use crate::model::Span;
@@ -20,6 +21,7 @@ pub struct Component<'a> {
     pub index: FxHashMap<&'a str, usize>,
     pub locations: Vec<Location<'a>>,
     pub binds: Vec<Bind<'a>>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 pub struct Param<'a> {
@@ -55,6 +57,8 @@ pub struct Bind<'a> {
     pub component: Text<'a>,
     pub name: Text<'a>,
     pub maps: FxHashMap<&'a str, Term<'a>>,
+    /// The keys of `maps`, as written.
+    pub keys: Vec<Text<'a>>,
 }
 
 /// Enters a name that has to be new.
@@ -94,6 +98,7 @@ impl<'a> Component<'a> {
             index: FxHashMap::default(),
             locations: Vec::new(),
             binds: Vec::new(),
+            warnings: Vec::new(),
         };
         let (mut ids, mut instances) = (FxHashMap::default(), FxHashMap::default());
         for child in element.children() {
@@ -167,8 +172,32 @@ impl<'a> Component<'a> {
                 _ => return Err(child.misplaced()),
             }
         }
+        transition.label.into_iter().try_for_each(|label| self.admit_label(label))?;
         self.locations[source].transitions.push(transition);
         Ok(())
+    }
+
+    /// Declares a label that only a transition names. A bind may still map it.
+    fn admit_label(&mut self, name: Text<'a>) -> Result<(), Diagnostic> {
+        if self.index.contains_key(name.text) {
+            return Ok(());
+        }
+        let message = format!(
+            "the component {} does not declare the label {}",
+            quoted(self.id.text),
+            quoted(name.text)
+        );
+        let labels = self.params.iter().filter(|param| param.is_label).map(|param| param.name.text);
+        let warning = Diagnostic::at(name.span, message).help("it is local, unless a bind maps it");
+        self.warnings.push(warning.suggest(name.text, labels));
+        self.add_param(Param {
+            name,
+            is_label: true,
+            local: true,
+            constant: false,
+            controlled: true,
+            changes: false,
+        })
     }
 
     fn mark_changes(&mut self) {
@@ -231,13 +260,17 @@ fn location<'a>(element: Element<'_, 'a>) -> Result<Location<'a>, Diagnostic> {
 }
 
 fn bind<'a>(element: Element<'_, 'a>) -> Result<Bind<'a>, Diagnostic> {
-    let mut maps = FxHashMap::default();
+    let (mut maps, mut keys) = (FxHashMap::default(), Vec::new());
     for child in element.children() {
         if child.tag() != "map" {
             return Err(child.misplaced());
         }
         let (key, value) = (child.required("key")?, formula::read(child.content()?)?);
-        value.map_or(Ok(()), |value| declare(&mut maps, "map of", key, value))?;
+        let is_new = |value: &Term| maps.get(key.text).is_none_or(|known| spelling(known) != spelling(value));
+        if let Some(value) = value.filter(is_new) {
+            declare(&mut maps, "map of", key, value)?;
+            keys.push(key);
+        }
     }
-    Ok(Bind { component: element.required("component")?, name: element.required("as")?, maps })
+    Ok(Bind { component: element.required("component")?, name: element.required("as")?, maps, keys })
 }

@@ -22,7 +22,26 @@ pub struct Config<'a> {
 }
 
 impl<'a> Config<'a> {
-    pub fn read(source: Text<'a>, warnings: &mut Vec<Diagnostic>) -> Result<Self, Diagnostic> {
+    /// The keys from the byte `given` on take the place of those before it.
+    pub fn read(
+        source: Text<'a>,
+        given: Option<usize>,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self, Diagnostic> {
+        let given = given.unwrap_or(source.text.len());
+        let file = Self::read_part(source.part(0, given), warnings)?;
+        let options = Self::read_part(source.part(given, source.text.len()), warnings)?;
+        Ok(Self {
+            system: options.system.or(file.system),
+            initially: options.initially.or(file.initially),
+            forbidden: if options.forbidden.is_empty() { file.forbidden } else { options.forbidden },
+            scenario: options.scenario.or(file.scenario),
+            time_horizon: options.time_horizon.or(file.time_horizon),
+            iter_max: options.iter_max.or(file.iter_max),
+        })
+    }
+
+    fn read_part(source: Text<'a>, warnings: &mut Vec<Diagnostic>) -> Result<Self, Diagnostic> {
         let (mut values, mut forbidden) = ([None::<Text>; KEYS.len()], Vec::new());
         let mut reader = Reader { source, at: 0 };
         while let Some((key, value)) = reader.entry()? {

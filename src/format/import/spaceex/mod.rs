@@ -17,9 +17,9 @@ mod xml;
 
 use super::names::Namespace;
 use super::{Input, unsupported};
-use crate::format::Diagnostic;
 use crate::format::lexer::Text;
-use crate::format::syntax::{Document, Property};
+use crate::format::syntax::{Document, Property, Term};
+use crate::format::{Diagnostic, quoted};
 use crate::model::PropertyKind;
 use config::Config;
 use network::Network;
@@ -31,23 +31,28 @@ use xml::{Element, Tree};
 pub(super) fn read(input: Input<'_>) -> Result<Document<'_>, Diagnostic> {
     let tree = Tree::read(input)?;
     let library = component::library(tree.root())?;
-    let source = input.config.ok_or_else(|| {
-        Diagnostic::new("a SpaceEx model needs its .cfg file, which has the initial states")
-            .help("there is none with the model's name beside it; name one with `--config FILE`")
-    })?;
+    let source = input.config.unwrap_or(Text::whole(""));
     let mut document = Document::default();
-    let config = Config::read(source, &mut document.warnings)?;
-    let missing = |key: &str| {
-        Diagnostic::at(source.part(0, 0).span, format!("the configuration does not give `{key}`"))
-    };
-    let system = config.system.or_else(|| outermost(&library)).ok_or_else(|| missing("system"))?;
+    let config = Config::read(source, input.given_keys, &mut document.warnings)?;
+    let system = config.system.map_or_else(|| outermost(&library, &mut document.warnings), Ok)?;
     let mut network = Network::expand(&library, system, input.arena)?;
     document.warnings.append(&mut network.warnings);
     if network.automata.is_empty() {
         return Err(Diagnostic::at(network.instances[0].span, "this system has no location"));
     }
 
-    let initially = config.initially.map_or(Ok(None), formula::read)?.ok_or_else(|| missing("initially"))?;
+    let initially = config.initially.map_or(Ok(None), formula::read)?.unwrap_or_else(|| {
+        let lack = match input.config {
+            Some(_) => Diagnostic::at(source.part(0, 0).span, "the configuration does not give `initially`"),
+            None => {
+                Diagnostic::new("a SpaceEx model has its initial states in a .cfg file, and there is none")
+            }
+        };
+        document.lack = Some(lack.help(
+            "name a .cfg with `--config FILE`, or give `--initially CONDITION` and `--forbidden CONDITION`",
+        ));
+        Term::all(Vec::new(), system.span)
+    });
     let (mut symbols, mut states) =
         (Symbols::new(&network, input.arena), States::new(&network, source, input.arena));
     let fixed = states.fixed(&initially, &symbols);
@@ -79,10 +84,26 @@ pub(super) fn read(input: Input<'_>) -> Result<Document<'_>, Diagnostic> {
     Ok(document)
 }
 
-/// The only component that no other binds, or else the one called `system`.
-fn outermost<'a>(library: &FxHashMap<&'a str, Element<'_, 'a>>) -> Option<Text<'a>> {
-    let binds = library.values().flat_map(|component| component.children());
-    let bound: FxHashSet<_> = binds.filter_map(|bind| Some(bind.attribute("component")?.text)).collect();
-    let mut free = library.iter().filter(|(id, _)| !bound.contains(*id)).map(|(_, element)| element);
-    free.next().filter(|_| free.next().is_none()).or(library.get("system"))?.attribute("id")
+/// The only component that no other binds, or else the one called `system`. Failing that it is a
+/// guess, with a warning: of those that no other binds, the last with the most binds.
+fn outermost<'a>(
+    library: &FxHashMap<&'a str, Element<'_, 'a>>,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Text<'a>, Diagnostic> {
+    let binds = |component: &Element<'_, 'a>| -> Vec<_> {
+        component.children().filter_map(|bind| Some(bind.attribute("component")?.text)).collect()
+    };
+    let bound: FxHashSet<_> = library.values().flat_map(binds).collect();
+    let free: Vec<_> =
+        library.iter().filter(|(id, _)| !bound.contains(*id)).map(|(_, element)| element).collect();
+    if let Some(plain) = free.first().copied().filter(|_| free.len() == 1).or(library.get("system")) {
+        return plain.required("id");
+    }
+    let help = "name the system with `system = NAME` in the .cfg, or with `--system NAME`";
+    let guess = free.into_iter().max_by_key(|element| (binds(element).len(), element.span().start));
+    let id =
+        guess.ok_or_else(|| Diagnostic::new("no component can be the system").help(help))?.required("id")?;
+    let message = format!("several components could be the system, and {} is taken", quoted(id.text));
+    warnings.push(Diagnostic::at(id.span, message).help(help));
+    Ok(id)
 }

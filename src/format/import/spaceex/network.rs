@@ -4,7 +4,7 @@
 use super::component::{Bind, Component, Param};
 use super::xml::Element;
 use crate::format::Diagnostic;
-use crate::format::diagnostic::quoted;
+use crate::format::diagnostic::{closest, quoted};
 use crate::format::lexer::Text;
 use crate::format::limits::{BINDS, FILE_BYTES, WARNINGS};
 use crate::format::syntax::{Node, Term};
@@ -145,7 +145,9 @@ impl<'a> Expander<'_, '_, 'a> {
                     .help(format!("known: {}{more}", known[..known.len().min(8)].join(", ")))
                     .suggest(id.text, self.library.keys().copied())
             })?;
-            self.read.insert(id.text, Component::read(*element)?.into());
+            let mut component = Component::read(*element)?;
+            self.network.warnings.append(&mut component.warnings);
+            self.read.insert(id.text, component.into());
         }
         Ok(self.read[id.text].clone())
     }
@@ -160,6 +162,17 @@ impl<'a> Expander<'_, '_, 'a> {
             }
             None => ("", component.id.span),
         };
+        let keys = site.iter().flat_map(|(bind, _)| &bind.keys);
+        for key in keys.filter(|key| !component.index.contains_key(key.text)) {
+            let (name, id) = (quoted(key.text), quoted(component.id.text));
+            let warning =
+                Diagnostic::at(key.span, format!("this map has no effect: {id} has no parameter {name}"));
+            if self.network.warnings.len() < WARNINGS
+                && self.network.warnings.iter().all(|w| w.marks != warning.marks)
+            {
+                self.network.warnings.push(warning.suggest(key.text, component.index.keys().copied()));
+            }
+        }
         let symbols = component.params.iter().map(|param| self.symbol(param, path, site));
         let symbols = symbols.collect::<Result<Vec<_>, _>>()?;
         let (index, first) = (self.network.instances.len(), self.network.automata.len());
@@ -224,9 +237,13 @@ impl<'a> Expander<'_, '_, 'a> {
                     let problem = Diagnostic::at(bind.name.span, problem);
                     let has_namesake = outer.component.index.contains_key(param.name.text);
                     if !param.is_label && has_namesake {
-                        return Err(
-                            problem.help("a parameter of the same name is only shared through a `map`")
-                        );
+                        let mut problem =
+                            problem.help("a parameter of the same name is only shared through a `map`");
+                        let near = closest(param.name.text, bind.keys.iter().map(|key| key.text));
+                        if let Some(key) = bind.keys.iter().find(|key| Some(key.text) == near) {
+                            problem = problem.also(key.span, "is this key misspelt?");
+                        }
+                        return Err(problem);
                     }
                     if (has_namesake || !param.is_label) && self.network.warnings.len() < WARNINGS {
                         self.network.warnings.push(problem.help("it is taken to be local"));

@@ -147,7 +147,14 @@ impl<'n, 'a> States<'n, 'a> {
             )
         })?;
         let instances = &self.network.instances;
-        let inside = instances[self.instance(instance)?].automata.clone();
+        let mut inside = instances[self.instance(instance)?].automata.clone();
+        let has_it = |automaton: &usize| {
+            let locations = &instances[self.network.automata[*automaton]].component.locations;
+            locations.iter().any(|own| own.name.text == location.text)
+        };
+        if let [only] = inside.clone().filter(has_it).collect::<Vec<_>>()[..] {
+            inside = only..only + 1;
+        }
         let names: Vec<_> =
             if inside.len() == 1 { vec![location.text] } else { location.text.split('~').collect() };
         if names.len() != inside.len() {
@@ -172,15 +179,18 @@ impl<'n, 'a> States<'n, 'a> {
     fn instance(&self, name: Option<Text>) -> Result<usize, Diagnostic> {
         let Some(name) = name else { return Ok(0) };
         let found = self.network.look_up(&self.instances, name, |id| self.network.instances[id].path);
-        found.or((name.text == self.network.instances[0].component.id.text).then_some(Ok(0))).unwrap_or_else(
-            || {
+        // A component stands for its instance, if it has only one.
+        let instances = self.network.instances.iter().enumerate();
+        let mut alike = instances.filter(|(_, instance)| instance.component.id.text == name.text);
+        found
+            .or_else(|| alike.next().filter(|_| alike.next().is_none()).map(|(id, _)| Ok(id)))
+            .unwrap_or_else(|| {
                 let error =
                     Diagnostic::at(name.span, format!("the system has no instance {}", quoted(name.text)));
                 Err(error
                     .help("an instance is named by the `as` of its bind")
                     .suggest(name.text, self.instances.names()))
-            },
-        )
+            })
     }
 }
 
