@@ -1,7 +1,7 @@
 //! Decides the properties of a nonlinear model: refines the pieces that fail or touch a bad set, and
 //! spends a like effort on looking for a run that proves a violation.
 
-use super::pieces::{FIRST_LEVEL, MAX_LEVEL, Move, Piece, Pieces, SECOND};
+use super::pieces::{BOXES_AFTER, FIRST_LEVEL, MAX_LEVEL, Move, Piece, Pieces, SECOND};
 use crate::num::Meter;
 use crate::reach::TraceState;
 use crate::reach::hybrid::{Obstacle, Start};
@@ -47,9 +47,12 @@ pub fn prove(pieces: &mut Pieces, starts: Vec<Start>) -> bool {
 
 /// Refines the pieces that need it. False if none does, or if no more is allowed.
 fn refine(pieces: &mut Pieces) -> bool {
+    if pieces.work > BOXES_AFTER {
+        pieces.rescue();
+    }
     let moves = if pieces.may_go_on() { moves(pieces) } else { Vec::new() };
     if moves.iter().all(|step| *step == Move::Keep) {
-        return false;
+        return pieces.rescue();
     }
     let gets_further = |now: &Piece, before: &Piece| {
         now.failure_time().zip(before.failure_time()).is_none_or(|(now, before)| now > 1.02 * before)

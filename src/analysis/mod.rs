@@ -2,7 +2,9 @@
 
 pub mod compare;
 mod decide;
+mod exactness;
 mod fallback;
+mod independent;
 mod pieces;
 pub mod ranges;
 pub mod refinement;

@@ -17,6 +17,9 @@ const WORK_LIMIT: u64 = 30 * SECOND;
 /// A search starts over with more accuracy once errors make up this share of its flowpipe.
 const SWAMPED: f64 = 0.6;
 
+/// The work on Taylor models after which boxes get a try.
+pub const BOXES_AFTER: u64 = SECOND / 4;
+
 pub const FIRST_LEVEL: u32 = 1;
 pub const MAX_LEVEL: u32 = 9;
 const MAX_PIECES: usize = 20_000;
@@ -31,6 +34,7 @@ pub struct Piece {
     pub setbacks: u32,
     /// Whether further refinement is not going to help.
     pub settled: bool,
+    has_tried_boxes: bool,
 }
 
 /// What to do with a piece.
@@ -55,7 +59,15 @@ pub struct Pieces<'a> {
 
 impl Piece {
     fn new(start: Start, level: u32, halvings: Vec<u32>) -> Self {
-        Self { start, level, halvings, findings: Findings::default(), setbacks: 0, settled: false }
+        Self {
+            start,
+            level,
+            halvings,
+            findings: Findings::default(),
+            setbacks: 0,
+            settled: false,
+            has_tried_boxes: false,
+        }
     }
 
     pub fn depth(&self) -> u32 {
@@ -132,7 +144,9 @@ impl<'a> Pieces<'a> {
         self.all = kept.into_iter().map(|(piece, _)| piece).collect();
         let share = most.min(self.limit.saturating_sub(self.work) / chosen.len().clamp(1, 8) as u64);
         let refined = |(mut piece, step): (Piece, Move)| {
-            let mut children = self.map(children(&piece, step), |child| self.searched(child, share));
+            let search =
+                |child| self.searched(Piece { has_tried_boxes: piece.has_tried_boxes, ..child }, share);
+            let mut children = self.map(children(&piece, step), search);
             children.iter_mut().for_each(|child| {
                 child.setbacks = if helped(child, &piece) { 0 } else { piece.setbacks + 1 }
             });
@@ -174,6 +188,7 @@ impl<'a> Pieces<'a> {
             level,
             accuracy,
             give_up: None,
+            boxes: false,
             work,
             violated: self.violated.clone(),
             segments: self.settings.segments,
@@ -181,6 +196,48 @@ impl<'a> Pieces<'a> {
             parallel: self.settings.threads != Some(1),
             control: self.control.clone(),
         }
+    }
+
+    /// Gives each piece that is in trouble one search with boxes. True if that proves all for one of them.
+    pub fn rescue(&mut self) -> bool {
+        let mut all = std::mem::take(&mut self.all);
+        let mut helped = false;
+        for piece in all
+            .iter_mut()
+            .filter(|piece| piece.findings.obstacle.is_some() || !piece.findings.touches.is_empty())
+        {
+            let before = piece.findings.work;
+            let proves = self.try_boxes(piece, self.limit.saturating_sub(self.work).max(BOXES_AFTER));
+            self.work += piece.findings.work - before;
+            helped |= proves;
+            // One piece that stays in trouble is enough to leave the properties open.
+            if !proves {
+                break;
+            }
+        }
+        self.all = all;
+        helped
+    }
+
+    /// Searches a piece with boxes, and takes the findings if they prove the properties. Each face of a box
+    /// moves by itself, so where a flow draws a wide set together, boxes follow it and no polynomial does.
+    fn try_boxes(&self, piece: &mut Piece, limit: u64) -> bool {
+        let is_wanted = self.violated.len() < self.atlas.system.network().properties.len();
+        if !is_wanted || std::mem::replace(&mut piece.has_tried_boxes, true) {
+            return false;
+        }
+        let work = limit.min(piece.findings.work.clamp(BOXES_AFTER, 4 * BOXES_AFTER));
+        let mut found =
+            explore(self.atlas, &piece.start, &Request { boxes: true, ..self.request(FIRST_LEVEL, work) });
+        piece.findings.work += found.work;
+        let proves = found.obstacle.is_none() && found.touches.is_empty();
+        if proves {
+            if piece.findings.obstacle.is_none() {
+                found.keep_within(&piece.findings);
+            }
+            piece.findings = Findings { work: piece.findings.work, ..found };
+        }
+        proves
     }
 
     /// Searches a piece, raising its level for as long as errors swamp the flowpipe and that gets it further.
@@ -196,6 +253,10 @@ impl<'a> Pieces<'a> {
             spent += piece.findings.work;
             piece.findings.work = spent;
             let Some(Obstacle::Blurred(time)) = piece.findings.obstacle else { return piece };
+            if spent > BOXES_AFTER && self.try_boxes(&mut piece, limit.saturating_sub(spent)) {
+                return piece;
+            }
+            spent = piece.findings.work;
             if reached.replace(time).is_some_and(|before| time <= 1.02 * before) {
                 (piece.level, give_up) = (piece.level - 2, None);
             } else {

@@ -1,6 +1,7 @@
 //! Tightens the bounds of a nonlinear model, by refining the pieces that set them.
 
 use super::pieces::{MAX_LEVEL, Move, Piece, Pieces, SECOND};
+use crate::model::clocks::steady_rates;
 use crate::num::{Interval, Meter};
 use crate::reach::Attained;
 use crate::reach::hybrid::Findings;
@@ -95,12 +96,16 @@ impl Side {
 
 /// The bounds of the variables that are bounded, beside what is attained.
 fn sides(pieces: &Pieces, inner: &Inner) -> Vec<Side> {
-    let mut sides = Vec::new();
+    let (mut sides, steady) = (Vec::new(), steady_rates(pieces.atlas.system.network()));
     for (at_horizon, bounds) in
         [(false, pieces.hull(Findings::bounds)), (true, pieces.hull(|findings| findings.at_horizon.clone()))]
     {
         let attained = if at_horizon { &inner.at_horizon } else { &inner.anywhere };
         for (var, scale) in scales(&bounds).into_iter().enumerate().filter(|(_, scale)| scale.is_finite()) {
+            // The time alone gives such a variable its value.
+            if at_horizon && steady.contains_key(&var) {
+                continue;
+            }
             let Attained { low, high } = attained.get(var).copied().unwrap_or(Attained::NONE);
             for (is_max, outer, inner) in [(true, bounds[var].hi(), high), (false, -bounds[var].lo(), -low)] {
                 sides.push(Side { goal: Extreme { var, is_max, at_horizon }, outer, inner, scale });
@@ -116,7 +121,7 @@ pub fn meet(pieces: &mut Pieces, runs: &mut Runs, tolerance: f64) -> (Inner, Opt
     let goals: Vec<_> = sides(pieces, &Inner::default()).into_iter().map(|side| side.goal).collect();
     let explored = pieces.all.iter().map(|piece| piece.findings.closed_at).fold(0.0, f64::max);
     let span = (!pieces.atlas.has_horizon())
-        .then(|| if explored > 0.0 { 8.0 * explored } else { 2.0 * last_time(pieces) });
+        .then(|| (8.0 * explored).max(2.0 * last_time(pieces)).max(runs.natural_span()));
     let (mut effort, mut stalls, mut best) = (0, 0, f64::INFINITY);
     pieces.all.iter_mut().for_each(|piece| (piece.settled, piece.setbacks) = (false, 0));
     loop {
@@ -158,7 +163,7 @@ pub fn meet(pieces: &mut Pieces, runs: &mut Runs, tolerance: f64) -> (Inner, Opt
 /// The latest time that the search reached.
 fn last_time(pieces: &Pieces) -> f64 {
     let times = pieces.all.iter().filter_map(|piece| Some(piece.findings.bounds()?.pop()?.hi()));
-    times.filter(|time| time.is_finite()).fold(1e-9, f64::max)
+    times.filter(|time| time.is_finite()).fold(0.0, f64::max)
 }
 
 /// What to do with a piece, given the bounds that are still too far out.

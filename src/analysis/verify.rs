@@ -3,7 +3,7 @@
 use super::decide::decide;
 use super::pieces::Pieces;
 use super::tighten::{meet, polish};
-use super::{Settings, fallback};
+use super::{Settings, exactness, fallback, independent};
 use crate::model::System;
 use crate::reach::hybrid::{Atlas, Findings, Obstacle, Start, Touch, finish_segments, rounded};
 use crate::reach::runs::Runs;
@@ -12,8 +12,37 @@ use crate::reach::{Control, Finding, Method, Outcome, Reached, Segment, Strategy
 /// Expressions are walked recursively, to the depth that the readers allow.
 pub(super) const STACK_BYTES: usize = 64 << 20;
 
+/// The most cells of a time grid, times the numbers that a segment has.
+const MAX_GRID_NUMBERS: f64 = 4e6;
+
 pub fn verify(system: &System, settings: &Settings) -> Outcome {
     let control = settings.control.with_timeout(settings.timeout);
+    let step = coarsened(system, settings);
+    let used = Settings { step: step.or(settings.step), ..settings.clone() };
+    let mut outcome =
+        independent::verify(system, &used, &control, whole).unwrap_or_else(|| whole(system, &used, &control));
+    exactness::narrow(system, &mut outcome);
+    if let Some((step, wanted)) = step.zip(settings.step) {
+        outcome.notes.push(format!(
+            "a step of {wanted:e} would give too many segments, so a step of {} was used",
+            rounded(step)
+        ));
+    }
+    outcome
+}
+
+/// A longer step, if the one that is asked for would cut the horizon into too many cells.
+fn coarsened(system: &System, settings: &Settings) -> Option<f64> {
+    let (step, horizon) = (settings.step?, system.network().horizon.as_ref()?.over(&[]).ok()?.mid());
+    let least = horizon * (system.dimension() + 2) as f64 / MAX_GRID_NUMBERS;
+    let decade = 10f64.powf(least.log10().floor());
+    let round =
+        [1.0, 2.0, 5.0, 10.0].map(|k| k * decade).into_iter().find(|round| *round >= least * (1.0 - 1e-9));
+    round.filter(|_| step < least * (1.0 - 1e-9) && !linear::is_linear(system))
+}
+
+fn whole(system: &System, settings: &Settings, control: &Control) -> Outcome {
+    let control = control.clone();
     let is_forced = matches!(settings.strategy.method, Some(Method::Partition | Method::Cone));
     if !is_forced && linear::is_linear(system) {
         let Settings { segments, strategy, tolerance, .. } = *settings;
@@ -127,6 +156,12 @@ fn with_states(mut outcome: Outcome, findings: Findings, time: usize, settings: 
         findings.at_horizon.filter(|_| outcome.incomplete.is_none()).map(|states| states[..time].to_vec());
     if let Some(step) = settings.step.filter(|_| findings.subdivided) {
         outcome.notes.push(format!("a step of {step} is too long to validate, so it was subdivided inside"));
+    }
+    if let Some(step) = settings.step.filter(|step| findings.coarsest > *step) {
+        outcome.notes.push(format!(
+            "a step of {step:e} would give too many segments, so steps of up to {} were used",
+            rounded(findings.coarsest)
+        ));
     }
     for (location, (place, seen)) in findings.places.into_iter().enumerate() {
         for mut slice in finish_segments(seen.slices, &seen.bounds, settings.step) {

@@ -25,7 +25,7 @@ impl Model {
         positive("number of threads", settings.threads.map(|threads| threads as f64))?;
         let system = &self.checked.system;
         let division = isolated("synthesis", || synthesize(system, settings)).map_err(Error::new)?;
-        division.map(|division| Synthesis::new(system, division)).map_err(|refusal| {
+        division.map(|division| Synthesis::new(&self.checked, division)).map_err(|refusal| {
             self.source.error(match refusal {
                 Lack::Property => Diagnostic::new("the model has no property to find parameters for")
                     .help("add one, as in `never too_hot: x > 100`"),

@@ -95,6 +95,11 @@ pub fn parse(text: &str) -> Result<Network, Diagnostic> {
 }
 
 impl Checked {
+    /// The longest stay, as an exact expression.
+    pub fn written_stay(&self) -> Option<String> {
+        Some(Printer::new(&self.network).expr(self.longest_stay.as_ref()?))
+    }
+
     pub fn no_initial_state(&self) -> Diagnostic {
         slips::no_initial_state(self.init)
     }

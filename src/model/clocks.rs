@@ -1,9 +1,9 @@
 //! What a model's own clocks prove about how long its runs last, in all and between two jumps.
 
-use super::{Automaton, Edge, Expr, Location, Network, Predicate, Sign, VarId};
-use crate::num::Rational;
+use super::{Automaton, Edge, Expr, Flow, Location, Network, Predicate, Sign, VarId, VariableKind};
+use crate::num::{Rational, integer};
 use num_traits::{Signed, Zero};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// For some variables, a value that each is never below.
 type Floors = FxHashMap<VarId, Rational>;
@@ -39,6 +39,34 @@ pub fn duration(network: &Network) -> Option<Rational> {
         Some((ceiling - floors.get(&var)?) / *speeds.get(&var).filter(|speed| speed.is_positive())?)
     };
     limits(&Predicate::And(everywhere.collect()), true).into_iter().filter_map(end).min()
+}
+
+/// The variables that have one constant rate in every location, and that no jump changes. `network` is folded.
+pub fn steady_rates(network: &Network) -> FxHashMap<VarId, Rational> {
+    let default = |var: VarId| integer((network.variables[var].kind == VariableKind::Clock).into());
+    let mut rates: FxHashMap<VarId, Option<Rational>> = FxHashMap::default();
+    for flow in network.all_flows() {
+        let rate = flow.equation().and_then(|(_, rate)| rate.as_number());
+        for var in flow.rates() {
+            rates.entry(var).or_insert(rate.cloned()).take_if(|known| Some(&*known) != rate);
+        }
+    }
+    // Where no flow names a variable, it has its default rate.
+    let named = |flows: &[Flow]| flows.iter().flat_map(Flow::rates).collect::<FxHashSet<_>>();
+    let mut always_named = named(&network.flows);
+    for automaton in &network.automata {
+        let each = automaton.locations.iter().map(|location| named(&location.flows));
+        always_named.extend(each.reduce(|a, b| &a & &b).into_iter().flatten());
+    }
+    for edge in edges(network) {
+        let assigned = edge.assignments.iter().filter(|a| a.value != Expr::Var(a.var)).map(|a| a.var);
+        rates.extend(assigned.chain(edge.free.iter().copied()).map(|var| (var, None)));
+    }
+    let steady = |var: VarId| {
+        let rate = rates.remove(&var).unwrap_or(Some(default(var)))?;
+        (always_named.contains(&var) || rate == default(var)).then_some((var, rate))
+    };
+    (0..network.variables.len()).filter_map(steady).collect()
 }
 
 fn edges(network: &Network) -> impl Iterator<Item = &Edge> {

@@ -11,6 +11,9 @@ pub type VarId = usize;
 /// Constant folding leaves an operation alone if its result would need more bits than this.
 const FOLDED_BITS: u64 = 1 << 14;
 
+/// The most times that the chain rule copies one variable's rate.
+const COPIES_OF_A_RATE: usize = 16;
+
 /// An expression. The operators build one and fold rational constants as they go; the variants
 /// build one exactly as written.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -113,20 +116,13 @@ impl Expr {
             return replacement;
         }
         let mut go = |part: &Self| part.substitute(replace);
-        if let Some((lo, hi)) = self.as_between() {
-            let (lo, hi) = (go(lo), go(hi));
-            let width = hi - lo.clone();
-            let up_to = |end| Self::Range(Self::integer(0).into(), Self::Number(end).into());
-            // A constant width keeps an affine expression affine.
-            return match width.linear().as_ref().and_then(LinearForm::as_constant) {
-                Some(width) if !width.is_negative() => lo + up_to(width.clone()),
-                _ => lo + width * up_to(Rational::one()),
-            };
-        }
         match self {
             Self::Range(a, b) => Self::Range(go(a).into(), go(b).into()),
             Self::Neg(a) => -go(a),
             Self::Sum(terms) => Self::sum(terms.iter().map(go)),
+            Self::Mul(a, b) if matches!((&**a, &**b), (Self::Sum(_), Self::Range(..))) => {
+                spread(go(a), go(b))
+            }
             Self::Mul(a, b) => go(a) * go(b),
             Self::Div(a, b) => go(a) / go(b),
             Self::Pow(a, b) => go(a).pow(go(b)),
@@ -201,6 +197,23 @@ impl Expr {
         })
     }
 
+    /// The derivative along a vector field. The rate of a variable that occurs often is written once, as a
+    /// factor of the partial derivative, or the size of the result would be the product of the two sizes.
+    pub fn lie_derivative(&self, rates: &[Self]) -> Self {
+        let mut counts = std::collections::BTreeMap::<VarId, usize>::new();
+        self.walk(&mut |part| {
+            if let Self::Var(var) = part {
+                *counts.entry(*var).or_default() += 1;
+            }
+        });
+        counts.retain(|_, count| *count > COPIES_OF_A_RATE);
+        let rare = self
+            .derivative(&|var| if counts.contains_key(&var) { Self::integer(0) } else { rates[var].clone() });
+        let partial =
+            |&by: &VarId| self.derivative(&|var| Self::integer((var == by).into())) * rates[by].clone();
+        if counts.is_empty() { rare } else { Self::sum(counts.keys().map(partial).chain([rare])) }
+    }
+
     /// The derivative in time when each variable changes at the rate that `rate` gives for it.
     pub fn derivative(&self, rate: &impl Fn(VarId) -> Self) -> Self {
         let one = || Self::integer(1);
@@ -233,6 +246,16 @@ impl Expr {
             }),
             _ => Self::integer(0),
         }
+    }
+}
+
+/// `width * range`. A width in which the state cancels gives a plain range, so `[x - 1, x + 1]` is affine.
+fn spread(width: Expr, range: Expr) -> Expr {
+    match (width.linear().as_ref().and_then(LinearForm::as_constant), range) {
+        (Some(k), Expr::Range(lo, hi)) if !k.is_negative() => {
+            Expr::Range((Expr::Number(k.clone()) * *lo).into(), (Expr::Number(k.clone()) * *hi).into())
+        }
+        (_, range) => width * range,
     }
 }
 

@@ -1,5 +1,6 @@
 //! Parallel composition, one composed location at a time: the product is never built.
 
+use super::extent::implied_bounds;
 use super::predicate::{MAX_TERMS, conjunction, terms};
 use super::{
     Assignment, Clause, Comparison, Edge, Expr, Flow, Location, Network, Outputs, Predicate, Relation,
@@ -52,7 +53,13 @@ pub struct System {
 
 impl System {
     pub fn new(network: &Network) -> Self {
-        let network = network.folded();
+        let mut network = network.folded();
+        let locations = network.automata.iter_mut().flat_map(|automaton| &mut automaton.locations);
+        for flow in network.flows.iter_mut().chain(locations.flat_map(|location| &mut location.flows)) {
+            if flow.equation().is_some_and(|(_, rate)| rate.has_exponential_quotient()) {
+                flow.constraint.right = flow.constraint.right.with_tame_quotients();
+            }
+        }
         let mut alphabet: BTreeMap<String, Vec<usize>> = BTreeMap::new();
         for (index, automaton) in network.automata.iter().enumerate() {
             let edges = automaton.locations.iter().flat_map(|l| &l.edges);
@@ -100,7 +107,10 @@ impl System {
                 if size > MAX_TERMS && states.len() + clauses.len() > lines.len() {
                     return Err(TooManyCases);
                 }
-                states.extend(clauses.into_iter().map(|clause| (place.clone(), clause)));
+                for mut clause in clauses {
+                    clause.extend(implied_bounds(&clause, self.dimension()));
+                    states.push((place.clone(), clause));
+                }
             }
         }
         Ok(states)
@@ -199,11 +209,19 @@ impl System {
     }
 
     pub fn mode(&self, place: &[usize]) -> Result<Mode, TooManyCases> {
+        self.mode_about(place, None)
+    }
+
+    /// With a property, no other has any bad states.
+    pub fn mode_about(&self, place: &[usize], only: Option<usize>) -> Result<Mode, TooManyCases> {
+        let bad = |(property, bad): (usize, &Predicate)| {
+            if only.is_none_or(|only| only == property) { bad.clauses(place) } else { Ok(Vec::new()) }
+        };
         Ok(Mode {
             flows: self.flows(place),
             invariant: self.invariant(place)?,
             jumps: self.jumps(place)?,
-            bad: self.bad.iter().map(|bad| bad.clauses(place)).collect::<Result<_, _>>()?,
+            bad: self.bad.iter().enumerate().map(bad).collect::<Result<_, _>>()?,
         })
     }
 

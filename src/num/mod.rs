@@ -16,4 +16,4 @@ pub use elementary::Function;
 pub use fraction::{Rational, integer};
 pub use interval::Interval;
 pub use rational::{enclose, exact};
-pub use work::{Meter, spend};
+pub use work::{Meter, spend, stoppable};

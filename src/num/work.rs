@@ -1,15 +1,55 @@
 //! Counts the work of numerical code, in about nanoseconds. Unlike a clock, the count depends on the
 //! operands alone, so a limit on it is reached at the same point on every machine and thread.
+//!
+//! Counting is also where such code is stopped: [`stoppable`] unwinds out of it, so no routine has to
+//! poll, and none can return a result that is half computed.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+/// The work between two questions to the watcher.
+const POLL_WORK: u64 = 1 << 21;
+
+type Watcher = Box<dyn Fn() -> Option<&'static str>>;
 
 thread_local! {
-    static SPENT: Cell<u64> = const { Cell::new(0) };
+    /// The work so far, and that at which the watcher is next asked.
+    static SPENT: Cell<[u64; 2]> = const { Cell::new([0; 2]) };
+    static WATCHER: RefCell<Option<Watcher>> = const { RefCell::new(None) };
 }
+
+/// What [`stoppable`] unwinds with.
+struct Stopped(&'static str);
 
 #[inline]
 pub fn spend(work: usize) {
-    SPENT.set(SPENT.get() + work as u64);
+    let [spent, due] = SPENT.get();
+    SPENT.set([spent + work as u64, due]);
+    if spent + work as u64 > due {
+        poll();
+    }
+}
+
+#[cold]
+fn poll() {
+    let [spent, _] = SPENT.get();
+    SPENT.set([spent, spent + POLL_WORK]);
+    let reason = WATCHER.with_borrow(|watcher| watcher.as_ref().and_then(|watcher| watcher()));
+    if let Some(reason) = reason.filter(|_| cfg!(panic = "unwind") && !std::thread::panicking()) {
+        resume_unwind(Box::new(Stopped(reason)));
+    }
+}
+
+/// Does the work, unless `watcher` gives a reason to stop. What the work was changing is then left as
+/// it was at that moment. The work must not run other tasks on this thread.
+pub fn stoppable<T>(
+    watcher: impl Fn() -> Option<&'static str> + 'static,
+    work: impl FnOnce() -> T,
+) -> Result<T, &'static str> {
+    let outer = WATCHER.replace(Some(Box::new(watcher)));
+    let result = catch_unwind(AssertUnwindSafe(work));
+    WATCHER.set(outer);
+    result.map_err(|panic| panic.downcast::<Stopped>().unwrap_or_else(|other| resume_unwind(other)).0)
 }
 
 /// Reads the work that this thread does. It must not span a call that runs other tasks on the thread.
@@ -17,10 +57,25 @@ pub struct Meter(u64);
 
 impl Meter {
     pub fn start() -> Self {
-        Self(SPENT.get())
+        Self(SPENT.get()[0])
     }
 
     pub fn read(&self) -> u64 {
-        SPENT.get() - self.0
+        SPENT.get()[0] - self.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn endless_work_is_stopped_and_other_panics_go_on() {
+        let meter = Meter::start();
+        assert_eq!(stoppable(|| Some("enough"), || (0..u64::MAX).for_each(|_| spend(1000))), Err("enough"));
+        assert!(meter.read() <= 2 * POLL_WORK);
+        assert_eq!(stoppable(|| None, || spend(10 * POLL_WORK as usize)), Ok(()));
+        assert!(catch_unwind(|| stoppable(|| None, || resume_unwind(Box::new(1)))).is_err());
+        spend(10 * POLL_WORK as usize);
     }
 }

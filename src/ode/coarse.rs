@@ -7,6 +7,9 @@
 use super::{Failure, Field};
 use crate::num::Interval;
 
+/// Each round of a square root halves the number of digits by which an enclosure is too wide.
+const SHRINKING_ROUNDS: usize = 6;
+
 pub struct BoxStep {
     pub length: f64,
     /// Contains the states at all times of the step, and at its end. `None` if there are none.
@@ -23,7 +26,8 @@ impl BoxStep {
     pub fn new(field: &Field, start: &[Interval], narrow: Narrow, mut length: f64) -> Result<Self, Failure> {
         let mut failure = Failure::Stall(0);
         for _ in 0..12 {
-            match enclose(field, start, narrow, length) {
+            let from_below = enclose(field, start, narrow, length, start.to_vec());
+            match from_below.or_else(|failure| from_above(field, start, narrow, length).ok_or(failure)) {
                 Ok(cover) => return Ok(Self::by_faces(field, start, narrow, length, cover)),
                 Err(latest) => failure = latest,
             }
@@ -101,9 +105,29 @@ fn rates(field: &Field, states: &[Interval], narrow: Narrow) -> Result<Option<Ve
     narrow(states).map(|states| field.rates_on(&states)).transpose()
 }
 
-/// Picard iteration: a box that no trajectory can leave within `length`.
-fn enclose(field: &Field, start: &[Interval], narrow: Narrow, length: f64) -> Result<Vec<Interval>, Failure> {
-    let (mut cover, mut open) = (start.to_vec(), 0);
+/// Where a rate is a root of a variable that starts at zero, the iteration climbs through hundreds of
+/// orders of magnitude. From a box that is too large it succeeds at once, and further rounds shrink that.
+fn from_above(field: &Field, start: &[Interval], narrow: Narrow, length: f64) -> Option<Vec<Interval>> {
+    let roomy = start.iter().map(|&x| x + Interval::symmetric(length)).collect();
+    let mut cover = enclose(field, start, narrow, length, roomy).ok()?;
+    for _ in 0..SHRINKING_ROUNDS {
+        let Some(rates) = rates(field, &cover, narrow).ok()? else { break };
+        for ((side, &x), rate) in cover.iter_mut().zip(start).zip(rates) {
+            *side = side.meet(x + Interval::new(0.0, length) * rate)?;
+        }
+    }
+    Some(cover)
+}
+
+/// Picard iteration from the box `cover`: a box that no trajectory can leave within `length`.
+fn enclose(
+    field: &Field,
+    start: &[Interval],
+    narrow: Narrow,
+    length: f64,
+    mut cover: Vec<Interval>,
+) -> Result<Vec<Interval>, Failure> {
+    let mut open = 0;
     for _ in 0..6 + start.len() {
         let Some(rates) = rates(field, &cover, narrow)? else { return Ok(cover) };
         let reached: Vec<_> =

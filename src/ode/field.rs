@@ -20,6 +20,8 @@ pub enum Failure {
     Stall(VarId),
     /// The flow depends on this variable, which has no bound.
     Unbounded(VarId),
+    /// The Jacobian's series would not fit in memory.
+    TooLarge,
 }
 
 #[derive(Debug)]
@@ -105,7 +107,7 @@ impl Field {
     /// The rate at which `expr` changes along the flow, unless it reads a variable of unbounded rate.
     pub fn derivative_of(&self, expr: &Expr) -> Option<Expr> {
         let bounded = !expr.any(|part| matches!(part, Expr::Var(var) if self.drift[*var] != Interval::ZERO));
-        (bounded && !expr.has_range()).then(|| expr.derivative(&|var| self.rates[var].clone()))
+        (bounded && !expr.has_range()).then(|| expr.lie_derivative(&self.rates))
     }
 
     /// Contains the rates at the states of a box where the arguments of roots are not negative.

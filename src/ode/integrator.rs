@@ -364,7 +364,9 @@ impl<'a> Integrator<'a> {
     /// The variable whose Taylor coefficients grow fastest.
     fn fastest(&self) -> VarId {
         let speed = |var: VarId| {
-            self.step.spans[var][3].mag() / (self.step.spans[var][0].mag() + self.sizes[var] + 1e-60)
+            let speed =
+                self.step.spans[var][3].mag() / (self.step.spans[var][0].mag() + self.sizes[var] + 1e-60);
+            if speed.is_nan() { f64::INFINITY } else { speed }
         };
         (0..self.step.spans.len()).max_by(|&a, &b| speed(a).total_cmp(&speed(b))).unwrap_or(0)
     }

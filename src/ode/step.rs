@@ -19,6 +19,9 @@ use crate::num::{Ball, EPS, Interval, spend, up};
 
 pub const MAX_ORDER: usize = 24;
 
+/// The most operations times variables that are read. Each pair takes 16 bytes for each order.
+const MAX_PARTIALS: usize = 2_500_000;
+
 /// One number for each order, and one for the remainder.
 pub(super) type Weights = [Ball; MAX_ORDER + 2];
 
@@ -95,6 +98,9 @@ impl<'a> Step<'a> {
             tape.reads().iter().find(|&&var| set.loose[var] || self.field.drift[var] != Interval::ZERO)
         {
             return Err(Failure::Unbounded(var));
+        }
+        if tape.len() * tape.reads().len() > MAX_PARTIALS {
+            return Err(Failure::TooLarge);
         }
         let failure = |node| Field::failure_at(tape, node);
         self.balls.expand(tape, &set.spans, self.order, self.unit, tape.reads()).map_err(failure)?;

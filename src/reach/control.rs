@@ -97,6 +97,12 @@ impl Control {
         }
     }
 
+    /// Does numerical work that ends early, with the reason, if the analysis has to stop.
+    pub(crate) fn stoppable<T>(&self, work: impl FnOnce() -> T) -> Result<T, &'static str> {
+        let control = self.clone();
+        crate::num::stoppable(move || control.stop_reason(), work)
+    }
+
     pub(crate) fn count_set(&self) {
         self.shared.sets.fetch_add(1, Relaxed);
     }

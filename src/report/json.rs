@@ -1,6 +1,7 @@
 //! The JSON form of a result. Segments are written one at a time, never gathered in a tree.
 
 use super::{Report, engine_name, verdict_name};
+use crate::format::Checked;
 use crate::format::serial::Members;
 use crate::format::{JsonModel, Printer};
 use crate::model::Sign;
@@ -33,6 +34,8 @@ pub struct Summary<'a> {
     search: Option<Approach>,
     #[serde(skip_serializing_if = "Option::is_none")]
     max_jumps: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_stay: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<&'a str>,
     bounds: Members<&'a str, Ends>,
@@ -235,6 +238,7 @@ impl<'a> Summary<'a> {
             format: 1,
             verdict: report.verdict().map(verdict_name),
             max_jumps: report.jumps(),
+            max_stay: report.model.as_deref().and_then(Checked::written_stay),
             complete: report.is_complete(),
             exact: report.is_exact(),
             search: account.map(|account| account.bounds),

@@ -7,7 +7,6 @@ use super::{Axes, Format, OutputFile, plot, verdict_name};
 use crate::analysis::synthesis::{Division, Side, Tile, VERDICTS};
 use crate::format::serial::Members;
 use crate::format::{Diagnostic, Error, quoted};
-use crate::model::System;
 use crate::num::{Rational, decimal, enclose};
 use crate::reach::Verdict;
 use crate::reach::linear::region::{Notation, condition};
@@ -25,6 +24,8 @@ pub struct Synthesis {
     parameters: Vec<String>,
     /// Which runs the result is about, such as "for all time".
     span: String,
+    max_jumps: Option<usize>,
+    max_stay: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -33,6 +34,10 @@ struct Summary<'a> {
     method: &'static str,
     exact: bool,
     complete: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_jumps: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_stay: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<&'a str>,
     parameters: &'a [String],
@@ -55,8 +60,8 @@ struct JsonTile<'a> {
 }
 
 impl Synthesis {
-    pub(crate) fn new(system: &System, division: Division) -> Self {
-        let network = system.network();
+    pub(crate) fn new(model: &crate::format::Checked, division: Division) -> Self {
+        let (network, max_stay) = (model.system.network(), model.written_stay());
         let parameters = division.parameters.iter().map(|&var| network.variables[var].name.clone()).collect();
         let printer = crate::format::Printer::new(network);
         let mut span = network
@@ -64,7 +69,12 @@ impl Synthesis {
             .as_ref()
             .map_or("for all time".into(), |end| format!("up to time {}", printer.expr(end)));
         span.extend(network.jumps.map(|jumps| format!(", for runs of at most {jumps} jumps")));
-        Self { division, parameters, span }
+        span.extend(
+            max_stay
+                .iter()
+                .map(|stay| format!(", for runs in which no stay in a location is longer than {stay}")),
+        );
+        Self { division, parameters, span, max_jumps: network.jumps, max_stay }
     }
 
     /// The parameters that can have more than one value.
@@ -116,6 +126,8 @@ impl Synthesis {
             method: if self.division.tiles.is_some() { "paving" } else { "polyhedra" },
             exact: !self.has(Verdict::Unknown),
             complete: self.reason().is_none(),
+            max_jumps: self.max_jumps,
+            max_stay: self.max_stay.as_deref(),
             reason: self.reason(),
             parameters: &self.parameters,
             domain: self.domain(Notation::Model),

@@ -11,6 +11,9 @@ use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 use std::rc::Rc;
 
+/// Each adds a piece to every search for runs that last.
+const MAX_PARAMETRIC_LIMITS: usize = 4;
+
 /// The model for all time and without its properties. Every timer is a clock in it, which [`Arena`] stops as needed.
 pub fn timed(system: &System, property: Option<&Temporal>) -> System {
     let (properties, temporal) = (Vec::new(), Vec::new());
@@ -86,8 +89,55 @@ impl<'a> Arena<'a> {
         Ok(flow)
     }
 
+    /// The states in which the clock of progress shows a time that is positive and the same throughout a
+    /// run: `scale` times a short moment, or times a limit that the parameters set. A cycle whose period
+    /// is a parameter takes ever more laps to last a fixed time as that parameter gets small.
+    pub fn late(&self, scale: &Rational, budget: &Budget) -> Result<Region, Stop> {
+        let (clock, dimension) = (self.progress(), self.graph.space.dimension());
+        let mut late = self.reading(clock, Sign::NonPositive, &(self.moment() * scale), budget)?;
+        for Affine { terms, constant } in self.parametric_limits() {
+            let scaled = terms.into_iter().map(|(var, factor)| (var, factor * scale));
+            let mut span = Affine { terms: scaled.collect(), constant: constant * scale };
+            let is_positive = Constraint::new(dimension, &-span.clone(), Sign::Negative);
+            span.terms.push((clock, integer(-1)));
+            let is_over = Constraint::new(dimension, &span, Sign::NonPositive);
+            let both = Polyhedron::new(dimension, &[is_positive, is_over], budget)?;
+            late = late.union(&Region::everywhere(dimension, vec![both]), budget)?;
+        }
+        Ok(late)
+    }
+
+    /// The parts of the invariants and guards that have only parameters, such as `p` in `x <= p`.
+    fn parametric_limits(&self) -> Vec<Affine> {
+        let (network, mut limits) = (self.graph.system.network(), Vec::<(Vec<_>, Rational)>::new());
+        let mut visit = |part: &Predicate| {
+            let Predicate::Compare(comparison) = part else { return };
+            let Some(form) = comparison.atom().expr.linear() else { return };
+            let (fixed, moving): (Vec<_>, Vec<_>) = form
+                .values
+                .into_iter()
+                .partition(|(var, _)| network.variables[*var].kind == VariableKind::Parameter);
+            if let Some((_, factor)) = moving.first().filter(|_| !fixed.is_empty()) {
+                let limit =
+                    (fixed.into_iter().map(|(var, k)| (var, -k / factor)).collect(), -form.constant / factor);
+                limits.extend(
+                    (!limits.contains(&limit) && limits.len() < MAX_PARAMETRIC_LIMITS).then_some(limit),
+                );
+            }
+        };
+        for location in network.automata.iter().flat_map(|automaton| &automaton.locations) {
+            location
+                .edges
+                .iter()
+                .map(|edge| &edge.guard)
+                .chain([&location.invariant])
+                .for_each(|c| c.walk(&mut visit));
+        }
+        limits.into_iter().map(|(terms, constant)| Affine { terms, constant }).collect()
+    }
+
     /// A short time for this model: its least limit on a variable, and at most 1. Any positive time would be sound.
-    pub fn moment(&self) -> Rational {
+    fn moment(&self) -> Rational {
         let locations =
             self.graph.system.network().automata.iter().flat_map(|automaton| &automaton.locations);
         let mut least = integer(1);

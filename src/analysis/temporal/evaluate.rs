@@ -189,13 +189,13 @@ impl<'a> Evaluator<'a> {
     /// and no others if the iteration has ended.
     fn shrunk(&self, hold: &Region, ahead: &Envelope, care: &Region) -> Result<(Region, bool), Halt> {
         let (arena, clock) = (self.arena, self.arena.progress());
-        let (mut kept, mut span) = (hold.clone(), arena.moment());
+        let (mut kept, mut span) = (hold.clone(), integer(1));
         let has_ended = self.effort.attempt(|budget| {
             let zero = arena.reading(clock, Sign::Zero, &integer(0), budget)?;
             let started = arena.reading(clock, Sign::NonPositive, &integer(0), budget)?;
             while !kept.intersection(care, budget)?.is_empty() {
                 let mut search = arena.search(Backward, &kept.intersection(&started, budget)?);
-                let late = arena.reading(clock, Sign::NonPositive, &span, budget)?;
+                let late = arena.late(&span, budget)?;
                 kept.intersection(&late, budget)?.seed(&mut search, budget)?;
                 search.finish(budget)?;
                 let lasting = Region::from_search(&search).intersection(&zero, budget)?;

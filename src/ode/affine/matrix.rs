@@ -6,6 +6,11 @@ use std::ops::Range;
 
 pub type Matrix = nalgebra::DMatrix<f64>;
 
+/// A product that takes more work is made in parts, between which it can be stopped. A part with few
+/// columns would spend its time on reading the left factor.
+const LONGEST_PRODUCT: usize = 30_000_000;
+const NARROWEST_PART: usize = 96;
+
 /// [`up`], with a failed computation as infinity so that a later `max` cannot drop it.
 pub fn bound(x: f64) -> f64 {
     if x.is_nan() { f64::INFINITY } else { up(x) }
@@ -17,8 +22,19 @@ pub fn bounded(mut matrix: Matrix) -> Matrix {
 }
 
 pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
-    spend(100 + a.len() * (b.ncols() + 8) / 14 + 2 * b.len());
-    a * b
+    let work = 100 + a.len() * (b.ncols() + 8) / 14 + 2 * b.len();
+    let parts = work.div_ceil(LONGEST_PRODUCT).min(b.ncols() / NARROWEST_PART);
+    if parts < 2 {
+        spend(work);
+        return a * b;
+    }
+    let mut result = Matrix::zeros(a.nrows(), b.ncols());
+    for part in 0..parts {
+        let share = |total: usize| total * part / parts..total * (part + 1) / parts;
+        spend(share(work).len());
+        a.mul_to(&b.columns_range(share(b.ncols())), &mut result.columns_range_mut(share(b.ncols())));
+    }
+    result
 }
 
 /// Sets to zero what would soon be subnormal and slow. One [`up`] covers `10^20` such entries.

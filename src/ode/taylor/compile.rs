@@ -7,6 +7,9 @@ use crate::ode::algebra::Unary;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
+/// The most terms of one sum that stay disturbances of their own.
+const MAX_ADDED_DISTURBANCES: usize = 8;
+
 /// A linear combination of nodes that has no node of its own yet.
 #[derive(Clone)]
 struct Combination {
@@ -125,7 +128,7 @@ impl Builder {
             Expr::Var(var) => one(*var),
             Expr::Range(..) => one(self.push(Op::Disturbance(expr.over(&[]).unwrap_or(Interval::ENTIRE)))),
             Expr::Neg(a) => self.expression(a).scaled(-Interval::ONE),
-            Expr::Sum(terms) => self.sum(terms, expr),
+            Expr::Sum(terms) => self.sum(terms),
             Expr::Mul(a, b) => {
                 let (left, right) = (self.expression(a), self.expression(b));
                 self.multiply((a, left), (b, right))
@@ -146,7 +149,7 @@ impl Builder {
 
     /// Terms of a fitted polynomial cancel, which interval arithmetic cannot see. So where several
     /// are nonlinear in one variable, they become a single function of it.
-    fn sum(&mut self, terms: &[Expr], source: &Expr) -> Combination {
+    fn sum(&mut self, terms: &[Expr]) -> Combination {
         let monomial =
             |term: &Expr| term.monomial().and_then(|(var, factor, degree)| Some((var?, factor, degree)));
         let monomials: Vec<_> = terms.iter().map(monomial).collect();
@@ -158,7 +161,16 @@ impl Builder {
             .for_each(|(var, ..)| *nonlinear.entry(*var).or_default() += 1);
         let (mut sum, mut gathered) =
             (Combination::constant(Interval::ZERO), BTreeMap::<Node, Vec<Interval>>::new());
-        for (term, monomial) in terms.iter().zip(monomials) {
+        // Independent disturbances that are only added are one, and each costs a column of the Jacobian.
+        let range = |term: &Expr| term.has_range().then(|| term.over(&[]).ok()).flatten();
+        let pooled = terms.iter().filter_map(range).count() > MAX_ADDED_DISTURBANCES;
+        if pooled {
+            let all = terms.iter().filter_map(range).fold(Interval::ZERO, |all, range| all + range);
+            sum = Combination::of(self.push(Op::Disturbance(all)), Interval::ONE);
+        }
+        for (term, monomial) in
+            terms.iter().zip(monomials).filter(|(term, _)| !pooled || range(term).is_none())
+        {
             match monomial.filter(|(var, ..)| nonlinear.get(var).is_some_and(|&count| count > 1)) {
                 Some((var, factor, degree)) => {
                     let total = gathered.entry(var).or_default();
@@ -168,9 +180,9 @@ impl Builder {
                 None => sum = sum.plus(self.expression(term)),
             }
         }
-        gathered
-            .into_iter()
-            .fold(sum, |sum, (var, coefficients)| sum.plus(self.polynomial(coefficients, var, source)))
+        gathered.into_iter().fold(sum, |sum, (var, coefficients)| {
+            sum.plus(self.polynomial(coefficients, var, &Expr::Var(var)))
+        })
     }
 
     fn polynomial(&mut self, coefficients: Vec<Interval>, x: Node, source: &Expr) -> Combination {

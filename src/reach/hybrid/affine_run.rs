@@ -8,14 +8,11 @@ use super::arrival::{Visit, leads_back};
 use super::condition::{Condition, include};
 use super::findings::{Obstacle, Touch, raise};
 use super::flowpipe::Flowpipe;
+use super::record::MAX_SLICES;
 use super::site::Site;
 use crate::model::Region;
 use crate::num::Interval;
 use crate::ode::{Set, Stride, Sweep};
-
-/// The most rectangles that one stride is cut into: to look smooth, and to follow a time grid.
-const MAX_SLICES: f64 = 48.0;
-const MAX_CELLS: f64 = 100_000.0;
 
 /// The strides after a stable flow has come to rest in which it may still get to an exit.
 const MAX_IDLE: u32 = 2000;
@@ -329,17 +326,8 @@ impl<'r, 'a> Run<'r, 'a> {
                 moved / (0.1 * first[var].width() + 0.008 * leg.scales[var].min(self.outlook[var].max(moved)))
             };
             count = (0..self.n - 1).map(needed).fold(1.0, f64::max).min(MAX_SLICES).ceil();
-            if let Some(grid) = request.grid {
-                let (now, skip) = (first[self.n - 1].lo(), (stride.length / grid / MAX_CELLS).ceil());
-                let line =
-                    |i: u32| (((now / grid).floor() + f64::from(i) * skip) * grid - now) / stride.length;
-                cuts.extend(
-                    (1..=MAX_CELLS as u32 + 1)
-                        .map(line)
-                        .take_while(|&at| at < leg.end - 1e-9)
-                        .filter(|&at| at > 0.0),
-                );
-            }
+            let lines = self.pipe.recorder.grid_lines(first[self.n - 1].lo(), stride.length);
+            cuts.extend(lines.iter().map(|delay| delay / stride.length).filter(|&at| at < leg.end - 1e-9));
         }
         cuts.extend((0..count as u32).map(|i| leg.end * f64::from(i) / count).chain([leg.end]));
         cuts.sort_unstable_by(f64::total_cmp);

@@ -107,11 +107,7 @@ pub struct Visit {
 /// Whether taking the exit at once only leads back to where the runs have just been.
 pub fn leads_back(site: &Site, exit: &Exit, been: &[Key]) -> bool {
     let same = |key: &Key| {
-        if exit.is_crossing {
-            *key == exit.target
-        } else {
-            key.place == exit.target.place && key.sides.is_empty()
-        }
+        if exit.is_crossing { *key == exit.target } else { key.place == exit.target.place }
     };
     exit.assigned.is_empty() && (same(&site.key) || been.iter().any(same))
 }
@@ -145,7 +141,7 @@ impl Visit {
         };
         past.take(Route {
             from: site.key.clone(),
-            exit: Some(index),
+            exit: Some(exit.route),
             in_passing: on_arrival && exit.assigned.is_empty(),
         });
         past

@@ -58,8 +58,10 @@ fn edges(site: &Site) -> Vec<Edge> {
 }
 
 impl Flowpipe<'_> {
-    /// Crawls until a Taylor step works again, and returns the set then.
-    pub fn crawl(&mut self, set: &Set, failure: Failure) -> Option<Set> {
+    /// After a Taylor step's failure, crawls until one works again, and returns the set then. Without a
+    /// failure it crawls to the end.
+    pub fn crawl(&mut self, set: &Set, failure: Option<Failure>) -> Option<Set> {
+        let (is_chosen, failure) = (failure.is_none(), failure.unwrap_or(Failure::Stall(0)));
         let (site, time) = (self.site, self.context.atlas.time());
         let edges = edges(site);
         let mut states = narrow_any(&site.stay, set.bounds())?;
@@ -70,10 +72,11 @@ impl Flowpipe<'_> {
         });
         let promising = match &failure {
             Failure::Unbounded(_) => true,
+            Failure::TooLarge => false,
             Failure::Domain(_) => !edges.is_empty() || site.field.is_defined_on(&states),
             Failure::Stall(_) => !edges.is_empty(),
         };
-        if undefined.is_some() || !promising {
+        if undefined.is_some() || !(promising || is_chosen) {
             self.visit.fail(
                 site,
                 &states,
@@ -98,7 +101,8 @@ impl Flowpipe<'_> {
             if count >= 64 && count.is_multiple_of(64) {
                 let mut integrator =
                     Integrator::new(&site.field, self.context.request.accuracy).after(&self.past.history);
-                if integrator.advance(set.clone(), length, false, true).is_ok()
+                if !is_chosen
+                    && integrator.advance(set.clone(), length, false, true).is_ok()
                     && integrator.step().length() > 0.1 * length
                 {
                     break Some(if states[time].width() < 1e-9 * states[time].mag() {

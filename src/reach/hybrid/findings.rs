@@ -2,8 +2,8 @@
 
 use super::condition::include;
 use crate::format::Printer;
-use crate::model::{Place, System};
-use crate::num::{Interval, boxes};
+use crate::model::{Atom, Expr, Flow, Place, Region, Sign, System};
+use crate::num::{Function, Interval, boxes};
 use crate::ode::Failure;
 use crate::reach::{Engine, Face};
 use std::collections::BTreeMap;
@@ -62,6 +62,8 @@ pub struct Findings {
     pub closed_at: f64,
     /// Whether a validated step was shorter than the requested grid.
     pub subdivided: bool,
+    /// The longest cell that took the place of the requested grid's, to keep the segments few.
+    pub coarsest: f64,
     /// In about nanoseconds, but counted and not timed.
     pub work: u64,
 }
@@ -86,6 +88,7 @@ impl Findings {
         raise(&mut self.blur_at_horizon, other.blur_at_horizon.into_iter());
         raise(&mut self.pull, other.pull.into_iter());
         self.subdivided |= other.subdivided;
+        self.coarsest = self.coarsest.max(other.coarsest);
         self.work += other.work;
     }
 
@@ -175,22 +178,55 @@ impl Obstacle {
             Self::Stopped(reason) => return reason.clone(),
         };
         let cause = match failure {
-            Failure::Domain(expr) => format!(
-                "`{}` may be undefined ({}); if no run gets there, add an invariant that says so",
-                Printer::new(network).expr(expr),
-                near(system, expr.variables(), states)
-            ),
-            Failure::Stall(var) => {
-                let flows = system.mode(place).map(|mode| mode.flows).unwrap_or_default();
-                let flow = flows.iter().find(|flow| flow.rates().contains(var));
-                let equation = flow.map_or(format!("{}'", name(*var)), |flow| {
-                    Printer::new(network).comparison(&flow.constraint)
-                });
-                format!(
-                    "`{equation}` cannot be continued ({}): the solution may blow up in finite time; try a shorter horizon or a smaller initial set",
-                    near(system, [*var], states)
-                )
+            Failure::Domain(expr) => {
+                let (text, states_there) =
+                    (Printer::new(network).expr(expr), near(system, expr.variables(), states));
+                if expr.over(states).is_ok() && keeps_defined(system, place, expr) {
+                    format!(
+                        "`{text}` is too steep to follow ({states_there}); move its argument a little off the edge of its \
+                         domain, as in `sqrt(x + 1e-9)`, or start away from that edge"
+                    )
+                } else {
+                    format!(
+                        "`{text}` may be undefined ({states_there}); if no run gets there, add an invariant that says so"
+                    )
+                }
             }
+            Failure::Stall(var) => {
+                let flows = system.flows(place);
+                let overflows = |flow: &&Flow| {
+                    let is_bounded =
+                        |rate: &Expr| rate.variables().iter().all(|&var| states[var].is_bounded());
+                    flow.equation().is_some_and(|(_, rate)| {
+                        is_bounded(rate) && rate.over(states).is_ok_and(|x| !x.is_bounded())
+                    })
+                };
+                // Time and clocks are never at fault.
+                let curved = || flows.iter().filter(|flow| !flow.constraint.right.variables().is_empty());
+                let blamed = curved().find(|flow| flow.rates().contains(var)).or(curved().next());
+                let overflowing = flows.iter().find(overflows);
+                let Some(flow) = overflowing.or(blamed).or(flows.first()) else {
+                    return format!("in {} {}, time cannot be advanced", system.name(place), when(states));
+                };
+                let mut vars = flow.rates();
+                vars.extend(
+                    flow.constraint.right.variables().into_iter().filter(|var| !flow.rates().contains(var)),
+                );
+                let (equation, states_there) =
+                    (Printer::new(network).comparison(&flow.constraint), near(system, vars, states));
+                match overflowing {
+                    Some(_) => format!(
+                        "the rate in `{equation}` is too large for floating point ({states_there}); check the initial values and the units"
+                    ),
+                    None => format!(
+                        "`{equation}` cannot be continued ({states_there}): the solution may blow up in finite time; try a shorter horizon or a smaller initial set"
+                    ),
+                }
+            }
+            Failure::TooLarge => format!(
+                "the flow couples too many variables and terms ({} variables) for Taylor steps to fit in memory; use a smaller model, or an affine flow",
+                system.dimension()
+            ),
             Failure::Unbounded(var) => format!(
                 "the flow depends on `{}`, which is unbounded; bound it in init or in an invariant",
                 name(*var)
@@ -198,6 +234,14 @@ impl Obstacle {
         };
         format!("in {} {}, {cause}", system.name(place), when(states))
     }
+}
+
+/// Whether the invariant keeps the argument of a root from being negative.
+fn keeps_defined(system: &System, place: &Place, root: &Expr) -> bool {
+    let (Expr::Call(Function::Sqrt, argument) | Expr::Pow(argument, _)) = root else { return false };
+    let inside = Region::of([&Atom { expr: -(**argument).clone(), sign: Sign::NonPositive }]);
+    let clauses = system.invariant(place).unwrap_or_default();
+    inside.is_some_and(|inside| clauses.iter().filter_map(Region::of).all(|clause| clause.implies(&inside)))
 }
 
 impl Touch {

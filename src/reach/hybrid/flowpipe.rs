@@ -45,24 +45,37 @@ pub fn explore(
         site,
         past: past.clone(),
         visit: Visit::default(),
-        recorder: Recorder { site, request: context.request, bounds: known, slices: Vec::new() },
+        recorder: Recorder {
+            site,
+            request: context.request,
+            bounds: known,
+            slices: Vec::new(),
+            room: context.room,
+            coarsest: 0.0,
+        },
         windows: BTreeMap::new(),
         taken_on_arrival: Vec::new(),
         steps: 0,
         meter: Meter::start(),
     };
-    if !past.continues {
-        pipe.observe(set);
-    }
-    if !site.urgent.iter().any(|guard| guard.holds(set.bounds()) || past.facts.implies(&guard.region)) {
-        pipe.depart(set);
-    }
-    if !past.continues {
-        pipe.jump_at_once(set, past);
+    let whole = context.request.control.stoppable(|| {
+        if !past.continues {
+            pipe.observe(set);
+        }
+        if !site.urgent.iter().any(|guard| guard.holds(set.bounds()) || past.facts.implies(&guard.region)) {
+            pipe.depart(set);
+        }
+        if !past.continues {
+            pipe.jump_at_once(set, past);
+        }
+    });
+    if let Err(reason) = whole {
+        pipe.visit.stop(Obstacle::Stopped(reason.into()));
     }
     let Flowpipe { mut visit, mut recorder, meter, .. } = pipe;
     let boxes = recorder.slices.iter_mut().map(|slice| &mut slice.states);
     boxes.chain(&mut visit.findings.at_horizon).for_each(|states| site.readout.narrow(states));
+    visit.findings.coarsest = recorder.coarsest;
     visit.findings.work = 30_000 + meter.read();
     if let Some(bounds) = recorder.bounds {
         visit.findings.reach(&site.key.place, Engine::Interval, &bounds).slices = recorder.slices;
@@ -168,6 +181,9 @@ impl Flowpipe<'_> {
             [only] if !self.past.facts.implies(&only.region) => set.cut(&only.constraints)?.compacted()?,
             stay => narrow_any(stay, set.bounds()).map(|_| set)?,
         };
+        if request.boxes {
+            return self.crawl(&set, None).map(drop);
+        }
         let mut integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.history);
         let earlier = std::mem::take(&mut self.past.motion);
         let steps = if earlier.steps == 0 {
@@ -244,7 +260,9 @@ impl Flowpipe<'_> {
     pub fn is_out_of_time(&mut self, set: &Set) -> bool {
         if let Some(reason) = self.context.request.control.stop_reason() {
             self.visit.stop(Obstacle::Stopped(reason.into()));
-        } else if self.meter.read() > self.context.work_left {
+        } else if self.meter.read() > self.context.work_left
+            || (self.context.request.boxes && !self.visit.findings.touches.is_empty())
+        {
             self.visit.stop(Obstacle::Work(set.bounds()[self.context.atlas.time()].lo()));
         }
         self.visit.findings.obstacle.is_some()
@@ -282,8 +300,9 @@ impl Flowpipe<'_> {
         if trimmed.is_smaller_than(set) {
             return Some(trimmed);
         }
-        let worth_halving =
-            |failure: &Failure| !matches!(failure, Failure::Unbounded(_)) && self.past.halvings < 2;
+        let worth_halving = |failure: &Failure| {
+            !matches!(failure, Failure::Unbounded(_) | Failure::TooLarge) && self.past.halvings < 2
+        };
         match wanted.or_else(|failure| set.hardest_input().filter(|_| worth_halving(&failure)).ok_or(failure))
         {
             Ok(input) => {
@@ -298,7 +317,7 @@ impl Flowpipe<'_> {
                 self.visit.next.extend(set.halves(input).into_iter().map(arrival));
                 None
             }
-            Err(failure) => self.crawl(set, failure),
+            Err(failure) => self.crawl(set, Some(failure)),
         }
     }
 }

@@ -31,9 +31,10 @@ pub fn merge(context: &Context, arrivals: Vec<Arrival>) -> (Vec<Arrival>, u64) {
             crowds.extend(clusters(group, context.request.pieces().div_ceil(2), counted));
         }
     }
-    let metered = |crowd| {
+    let metered = |crowd: Vec<Arrival>| {
         let meter = Meter::start();
-        (hull(context, crowd), meter.read())
+        let merged = context.request.control.stoppable(|| hull(context, crowd.clone()));
+        (merged.unwrap_or(crowd), meter.read())
     };
     let (merged, work): (Vec<_>, Vec<u64>) = if context.request.parallel && !crowds.is_empty() {
         crowds.into_par_iter().map(metered).unzip()

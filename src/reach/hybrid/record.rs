@@ -8,9 +8,11 @@ use crate::num::Interval;
 use crate::ode::{Set, Step};
 use std::collections::BTreeMap;
 
-/// The most rectangles that one step is cut into: to look smooth, and to follow a time grid.
-const MAX_SLICES: f64 = 48.0;
-const MAX_CELLS: f64 = 20_000.0;
+/// The most rectangles that one step is cut into to look smooth.
+pub const MAX_SLICES: f64 = 48.0;
+
+/// A step follows the time grid with at most this share of the rectangles that there is still room for.
+const SHARE_OF_ROOM: f64 = 0.25;
 
 /// The part of a step that runs can get to.
 #[derive(Clone, Copy)]
@@ -27,9 +29,25 @@ pub struct Recorder<'a> {
     /// Starts as what the location is already known to reach, so that little else needs a tight bound.
     pub bounds: Option<Vec<Interval>>,
     pub slices: Vec<Slice>,
+    /// About how many slices it may have.
+    pub room: usize,
+    /// The longest cell that took the place of the grid's.
+    pub coarsest: f64,
 }
 
 impl Recorder<'_> {
+    /// The delays after the time `now`, and before `length`, that end on a line of the time grid.
+    pub fn grid_lines(&mut self, now: f64, length: f64) -> Vec<f64> {
+        let Some(grid) = self.request.grid.filter(|_| self.request.segments) else { return Vec::new() };
+        let most = (SHARE_OF_ROOM * self.room.saturating_sub(self.slices.len()) as f64).max(1.0);
+        let stride = (length / grid / most).ceil().max(1.0);
+        if stride > 1.0 {
+            self.coarsest = self.coarsest.max(stride * grid);
+        }
+        let lines = (1..=most as usize + 1).map(|i| ((now / grid).floor() + i as f64 * stride) * grid - now);
+        lines.take_while(|&delay| delay < length).filter(|&delay| delay > 0.0).collect()
+    }
+
     pub fn add_box(&mut self, states: &[Interval]) {
         let mut states = states.to_vec();
         self.site.readout.narrow(&mut states);
@@ -128,13 +146,8 @@ impl Recorder<'_> {
         let moving = (0..time).filter(|&var| bounds[var].width() > 1e-9 * bounds[var].mag() + 1e-60);
         let count = moving.map(needed).fold(1.0, f64::max).min(MAX_SLICES).ceil();
         let mut times: Vec<f64> = (0..count as usize).map(|i| residence.end * i as f64 / count).collect();
-        if let Some(grid) = self.request.grid {
-            let (now, stride) = (start[time].lo(), (residence.end / grid / MAX_CELLS).ceil().max(1.0));
-            let cells =
-                (1..=MAX_CELLS as usize + 1).map(|i| ((now / grid).floor() + i as f64 * stride) * grid - now);
-            times.extend(cells.take_while(|&t| t < residence.end).filter(|&t| t > 0.0));
-            times.sort_unstable_by(f64::total_cmp);
-        }
+        times.extend(self.grid_lines(start[time].lo(), residence.end));
+        times.sort_unstable_by(f64::total_cmp);
         times.push(residence.end);
         times.dedup();
         for ends in times.windows(2) {

@@ -16,13 +16,16 @@ use crate::polyhedra::{Budget, Stop, Union};
 use crate::reach::Control;
 use crate::reach::linear::budget;
 use rayon::prelude::*;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// The most sets that may wait at once.
 const MAX_WAITING: usize = 20_000;
 
 /// The work that an attempt to close may always take, and that is worth spending on a tighter one.
 const SMALL_WORK: u64 = 20_000_000;
+
+/// The most slices of one search that follow a time grid, times the numbers that each takes room for.
+const MAX_SLICE_NUMBERS: usize = 16_000_000;
 
 /// How to search.
 #[derive(Clone, Debug)]
@@ -32,6 +35,8 @@ pub struct Request {
     pub accuracy: Accuracy,
     /// Give up once errors make up this share of the initial set's flowpipe, or less while starting over is cheap.
     pub give_up: Option<f64>,
+    /// Follow boxes with first-order steps only, and give up at the first bad set that they touch.
+    pub boxes: bool,
     pub work: u64,
     /// The properties that are known to be violated.
     pub violated: Vec<usize>,
@@ -63,8 +68,10 @@ pub(super) struct Context<'a> {
     pub request: &'a Request,
     pub anchors: Option<&'a Anchors>,
     /// The properties that need no more checking.
-    pub touched: Vec<usize>,
+    pub touched: BTreeSet<usize>,
     pub work_left: u64,
+    /// About how many slices it may record.
+    pub room: usize,
     pub budget: Budget,
 }
 
@@ -91,8 +98,10 @@ pub fn explore(atlas: &Atlas, start: &Start, request: &Request) -> Findings {
         anchors: None,
         work_limit: request.work,
     };
-    let visit = start.arrive(&search.context());
-    search.absorb(visit);
+    match request.control.stoppable(|| start.arrive(&search.context())) {
+        Ok(visit) => search.absorb(visit),
+        Err(reason) => search.findings.obstacle = Some(Obstacle::Stopped(reason.into())),
+    }
     search.run()
 }
 
@@ -111,6 +120,8 @@ impl<'a> Search<'a> {
             anchors: self.anchors.as_ref(),
             touched: self.findings.touches.keys().chain(&self.request.violated).copied().collect(),
             work_left: self.work_limit.saturating_sub(self.findings.work),
+            room: (MAX_SLICE_NUMBERS / (self.atlas.time() + 3))
+                .saturating_sub(self.findings.places.values().map(|seen| seen.slices.len()).sum()),
             budget: budget(&self.request.control),
         }
     }
@@ -139,10 +150,11 @@ impl<'a> Search<'a> {
             self.wave();
             times.push(self.earliest());
             let work = self.findings.work;
+            let is_endless = self.seems_endless(&times);
             if !self.is_running()
                 || work - wasted < due
                 || wasted > 10 * (work - wasted) + 20 * SMALL_WORK
-                || !self.seems_endless(&times)
+                || !(is_endless || self.seems_slow(work - wasted, &times))
                 || self.ends_within(work - wasted, 10 * SMALL_WORK)
             {
                 continue;
@@ -158,8 +170,10 @@ impl<'a> Search<'a> {
                 let so_far = self.findings.work;
                 enough = enough.min(if closure.score.0 == 0 {
                     (so_far + 5 * SMALL_WORK).min(20 * SMALL_WORK)
-                } else {
+                } else if is_endless {
                     4 * so_far + 10 * SMALL_WORK
+                } else {
+                    u64::MAX
                 });
                 if best.as_ref().is_none_or(|best| closure.score < best.score) {
                     best = Some(closure);
@@ -230,6 +244,20 @@ impl<'a> Search<'a> {
         times.len() > 16 && now - middle <= 0.5 * (middle - early) && 50.0 * (now - middle) <= horizon - now
     }
 
+    /// Whether runs come round so often that the horizon is out of reach, if `work` got the search here.
+    fn seems_slow(&self, work: u64, times: &[f64]) -> bool {
+        let network = self.atlas.system.network();
+        let Some(horizon) = network.horizon.as_ref().and_then(|horizon| horizon.over(&[]).ok()) else {
+            return false;
+        };
+        let [middle, now] = [2, 1].map(|part| times[(times.len() - 1) / part]);
+        // Bounds that are all the result are worth more than those that come with a proof.
+        let affordable = SMALL_WORK * if network.properties.is_empty() { 750 } else { 200 };
+        work > 10 * SMALL_WORK
+            && self.waiting.iter().any(|arrival| arrival.laps() > 1)
+            && 0.5 * work as f64 * (horizon.mid() - now) > affordable as f64 * (now - middle)
+    }
+
     /// Tries to finish the search with anchors, and returns the work that this took.
     fn close(&self, attempt: u32, work: u64) -> (Option<Closure>, u64) {
         let Some(reached) = self.findings.bounds() else { return (None, 0) };
@@ -258,7 +286,8 @@ impl<'a> Search<'a> {
         while trial.is_running() {
             let Some(mut anchors) = trial.anchors.take() else { break };
             let waiting = std::mem::take(&mut trial.waiting);
-            let Some(visit) = anchors.admit(&trial.context(), waiting) else {
+            let Ok(Some(visit)) = self.request.control.stoppable(|| anchors.admit(&trial.context(), waiting))
+            else {
                 return (None, trial.findings.work - self.findings.work);
             };
             trial.anchors = Some(anchors);
@@ -326,6 +355,7 @@ impl<'a> Search<'a> {
         let mut context = self.context();
         // Each may overdraw the limit a little, so that a wave's total stays near it.
         context.work_left = context.work_left.min(context.work_left / arrivals.len() as u64 * 4 + SMALL_WORK);
+        context.room /= arrivals.len();
         let visit = |arrival: &Arrival| {
             self.request.control.count_set();
             let (States::Enclosed(set), None) = (&arrival.states, &arrival.site.exact) else { return None };
@@ -340,7 +370,8 @@ impl<'a> Search<'a> {
             };
         let finish = |(visit, arrival): (Option<Visit>, &Arrival)| {
             let mut visit = visit.unwrap_or_default();
-            if let Err(stop) = self.visit_exact(arrival, &mut visit) {
+            let end = self.request.control.stoppable(|| self.visit_exact(arrival, &mut visit));
+            if let Err(stop) = end.unwrap_or_else(|reason| Err(Stop::Asked(reason))) {
                 visit.stop(Obstacle::Stopped(format!(
                     "in {}, {stop}",
                     self.atlas.system.name(&arrival.site.key.place)

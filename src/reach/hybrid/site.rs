@@ -17,10 +17,14 @@ use crate::num::{Interval, boxes};
 use crate::ode::{self, Field, Map, Rate};
 use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
 use crate::reach::linear::{LinearFlow, LinearJump, Space};
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 /// The most urgent equations along which one location is divided. Any more do not stop time.
 const MAX_DIVIDERS: usize = 4;
+
+/// The most exits with one target and one kind of effect whose sets are kept apart.
+const MAX_LIKE_ROUTES: usize = 8;
 
 /// Names a site: a composed location, and expressions that are at most zero in this part of it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -34,6 +38,9 @@ pub struct Exit {
     pub target: Key,
     /// Whether the target is another part of the same location, and already divided.
     pub is_crossing: bool,
+    /// The index of the exit that stands for it where sets are merged: its own, or that of the first
+    /// of many with the same target and the same variables assigned.
+    pub route: usize,
     /// Whether it uses up one of the jumps that the model allows.
     pub is_counted: bool,
     /// Where the jump can be taken on arrival, and where after time has passed.
@@ -154,6 +161,7 @@ impl Site {
                 .try_for_each(|effect| site.add_exits(jump, effect, &guards, target.clone(), false))?;
         }
         site.exits.iter_mut().for_each(|exit| exit.is_counted = system.network().jumps.is_some());
+        site.join_routes();
         site.add_crossings()?;
         site.gauges = Gauges::new(&site);
         Ok(site)
@@ -164,6 +172,17 @@ impl Site {
     pub fn departure(&self, facts: &Region) -> Option<Region> {
         let atoms: Vec<_> = outflows(facts, &self.walls, &self.field).into_iter().map(at_most_zero).collect();
         Region::of(&atoms)
+    }
+
+    /// Without this, each of `n` like exits would keep sets of its own, and each of those make `n` more.
+    fn join_routes(&mut self) {
+        let mut alike: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        for (index, exit) in self.exits.iter().enumerate() {
+            alike.entry((exit.target.clone(), exit.assigned.clone())).or_default().push(index);
+        }
+        for group in alike.into_values().filter(|group| group.len() > MAX_LIKE_ROUTES) {
+            group.iter().for_each(|&index| self.exits[index].route = group[0]);
+        }
     }
 
     /// The jumps to the neighbouring parts of the location, wherever time may pass.
@@ -214,6 +233,7 @@ impl Site {
                 target: target.clone(),
                 is_crossing,
                 is_counted: false,
+                route: self.exits.len(),
                 timed: timed.into_iter().map(|region| Condition::new(region, &self.field)).collect(),
                 instant: Condition::new(region, &self.field),
                 map: effect.map.clone(),

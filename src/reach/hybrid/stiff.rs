@@ -7,6 +7,7 @@ use super::arrival::leads_back;
 use super::condition::{Condition, include};
 use super::findings::raise;
 use super::flowpipe::Flowpipe;
+use super::record::MAX_SLICES;
 use crate::model::Region;
 use crate::num::{Interval, Meter};
 use crate::ode::{Leap, Pace, Set, Stiff};
@@ -23,10 +24,6 @@ const STABILITY: f64 = 0.1;
 
 /// No step is longer than this many times the fastest time constant.
 const LONGEST: f64 = 1e14;
-
-/// The most rectangles that one step is cut into: to look smooth, and to follow a time grid.
-const MAX_SLICES: f64 = 48.0;
-const MAX_CELLS: f64 = 100_000.0;
 
 /// The part of long steps in one flow.
 pub struct Leaper<'a> {
@@ -183,14 +180,8 @@ impl<'a> Flowpipe<'a> {
         };
         let count = (0..time).map(needed).fold(1.0, f64::max).min(MAX_SLICES).ceil();
         let mut cuts: Vec<f64> = (0..=count as u32).map(|i| f64::from(i) / count).collect();
-        if let Some(grid) = request.grid {
-            let (now, skip) = (start[time].lo(), (length / grid / MAX_CELLS).ceil());
-            let line = |i: u32| (((now / grid).floor() + f64::from(i) * skip) * grid - now) / length;
-            cuts.extend(
-                (1..=MAX_CELLS as u32 + 1).map(line).take_while(|&at| at < 1.0).filter(|&at| at > 0.0),
-            );
-            cuts.sort_unstable_by(f64::total_cmp);
-        }
+        cuts.extend(self.recorder.grid_lines(start[time].lo(), length).iter().map(|delay| delay / length));
+        cuts.sort_unstable_by(f64::total_cmp);
         for states in cuts.windows(2).filter_map(|ends| leap.slab(ends[0], ends[1])) {
             self.recorder.slices.push(super::findings::Slice { states, faces: None });
         }

@@ -19,16 +19,26 @@ impl LinearJump {
     /// `None` if the guard, an assignment or a relation is not linear.
     pub fn compile(jump: &Jump, space: Space) -> Option<Self> {
         let (mut updates, mut free) = (Vec::new(), jump.free.clone());
-        let mut cases = vec![jump.relations.iter().map(link).collect::<Option<Vec<_>>>()?];
+        let mut cases = vec![Vec::new()];
+        let mut require = |relation: &Comparison| {
+            match link(relation) {
+                Some(link) => cases.iter_mut().for_each(|case| case.push(link.clone())),
+                None => {
+                    let orders = span(relation).filter(|_| cases.len() < 1 << MAX_SPANS)?;
+                    let both = |case: &Vec<Link>| orders.clone().map(|more| [&case[..], &more].concat());
+                    cases = cases.iter().flat_map(both).collect();
+                }
+            }
+            Some(())
+        };
+        jump.relations.iter().try_for_each(&mut require)?;
         for assignment @ &Assignment { var, .. } in &jump.assignments {
             if let Some((value, slack)) = over_values(&assignment.value) {
                 updates.push(Update { var, value, slack });
-                continue;
+            } else {
+                require(&equation(assignment))?;
+                free.push(var);
             }
-            let orders = span(assignment).filter(|_| cases.len() < 1 << MAX_SPANS)?;
-            cases =
-                cases.iter().flat_map(|case| orders.iter().map(|more| [&case[..], more].concat())).collect();
-            free.push(var);
         }
         let resets = cases.iter().map(|links| Reset::related(space.dimension(), &updates, &free, links));
         Some(Self { guard: space.clauses(&jump.guard)?, resets: resets.collect() })
@@ -36,8 +46,10 @@ impl LinearJump {
 
     /// Whether the assignments and relations of an edge, and so those of its jumps, are linear.
     pub fn accepts(edge: &Edge) -> bool {
-        edge.assignments.iter().all(|update| over_values(&update.value).is_some() || span(update).is_some())
-            && edge.relations.iter().all(|relation| link(relation).is_some())
+        edge.assignments
+            .iter()
+            .all(|update| over_values(&update.value).is_some() || span(&equation(update)).is_some())
+            && edge.relations.iter().all(|relation| link(relation).is_some() || span(relation).is_some())
     }
 
     pub fn guard(&self) -> &[Vec<Constraint>] {
@@ -93,14 +105,32 @@ fn link(relation: &Comparison) -> Option<Link> {
     Some(Link { old, new: rates.into_iter().collect(), slack, sign: atom.sign })
 }
 
-/// For `x := a + b [0, 1]` with linear `a` and `b`: `x'` between its two ends, in each order of these.
-fn span(Assignment { var, value, .. }: &Assignment) -> Option<[[Link; 2]; 2]> {
-    let terms = if let Expr::Sum(terms) = value { &terms[..] } else { std::slice::from_ref(value) };
-    let mut uncertain = terms.iter().filter(|term| term.has_range());
-    let (Some(Expr::Mul(width, range)), None) = (uncertain.next(), uncertain.next()) else { return None };
-    let (Expr::Range(lo, hi), false) = (&**range, width.has_range()) else { return None };
-    let at = |end: &Expr| value.substitute(&mut |part| (part == &**range).then(|| end.clone()));
-    let below = |left, right| link(&Comparison { left, relation: Relation::LessEqual, right });
-    let between = |a, b| Some([below(at(a), Expr::Rate(*var))?, below(Expr::Rate(*var), at(b))?]);
+fn equation(Assignment { var, value, .. }: &Assignment) -> Comparison {
+    Comparison { left: Expr::Rate(*var), relation: Relation::Equal, right: value.clone() }
+}
+
+/// For an equation such as `x' == a + b [0, 1]`, with linear `a` and `b`. The difference of its sides is
+/// affine in the one range, so it has a zero exactly if it changes sign between the ends, in either order.
+fn span(relation: &Comparison) -> Option<[[Link; 2]; 2]> {
+    fn only_range(expr: &Expr) -> Option<&Expr> {
+        let parts: Vec<&Expr> = match expr {
+            Expr::Range(..) => return Some(expr),
+            Expr::Neg(inner) => vec![inner],
+            Expr::Mul(a, b) => vec![a, b],
+            Expr::Sum(terms) => terms.iter().collect(),
+            _ => return None,
+        };
+        let mut uncertain = parts.into_iter().filter(|part| part.has_range());
+        only_range(uncertain.next().filter(|_| uncertain.next().is_none())?)
+    }
+    let difference = relation.atom().expr;
+    let (range @ Expr::Range(lo, hi), Relation::Equal) = (only_range(&difference)?, relation.relation) else {
+        return None;
+    };
+    let at = |end: &Expr, relation| {
+        let left = difference.substitute(&mut |part| (part == range).then(|| end.clone()));
+        link(&Comparison { left, relation, right: Expr::integer(0) })
+    };
+    let between = |a, b| Some([at(a, Relation::GreaterEqual)?, at(b, Relation::LessEqual)?]);
     Some([between(lo, hi)?, between(hi, lo)?])
 }

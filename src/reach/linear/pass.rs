@@ -171,13 +171,14 @@ impl<'a> Pass<'a> {
                 }
             };
             let Some(states) = met.iter().find(|states| !states.is_empty()) else { continue };
-            self.clear.retain(|&other| other != property);
-            self.touched.push((property, node.site));
+            // A stop in the middle of the trace leaves the property open, and this node unchecked.
             if decisions[property].is_none()
                 && let Some(run) = self.run(index, states, work)?
             {
                 decisions[property] = Some((Finding::Unsafe(run), self.approach));
             }
+            self.clear.retain(|&other| other != property);
+            self.touched.push((property, node.site));
         }
         Ok(())
     }

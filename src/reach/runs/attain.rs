@@ -63,6 +63,12 @@ impl Runs<'_> {
     /// Runs last until the horizon, or without one for `span` or a time that suits the model.
     /// Each step of `effort`, from 0, allows four times the work.
     pub fn attain(&mut self, goals: &[Extreme], span: Option<f64>, effort: u32) -> &Inner {
+        // What is proved by the time of a stop stands.
+        let _ = self.world.control.clone().stoppable(|| self.search_extremes(goals, span, effort));
+        &self.inner
+    }
+
+    fn search_extremes(&mut self, goals: &[Extreme], span: Option<f64>, effort: u32) {
         let span = self.world.horizon().or(span).unwrap_or_else(|| self.natural_span());
         let mut wanted = goals.to_vec();
         wanted.sort_unstable();
@@ -104,6 +110,5 @@ impl Runs<'_> {
             }
         }
         self.extremes = Some(search);
-        &self.inner
     }
 }

@@ -66,8 +66,15 @@ pub struct World<'a> {
     pub control: Control,
     /// The plan of the last run that was proved to violate a property.
     pub witness: Option<super::walk::Plan>,
-    stages: FxHashMap<Place, Option<Arc<Stage>>>,
+    /// The one property whose bad states the stages have, if not all.
+    focus: Option<usize>,
+    /// With all properties, and with the one in focus.
+    stages: [FxHashMap<Place, Option<Arc<Stage>>>; 2],
+    ids: FxHashMap<Place, usize>,
 }
+
+/// With more properties than this, a search for one is not made to watch the surfaces of the others.
+const MANY_PROPERTIES: usize = 8;
 
 impl From<Inputs> for Choice {
     fn from(inputs: Inputs) -> Self {
@@ -77,7 +84,14 @@ impl From<Inputs> for Choice {
 
 impl<'a> World<'a> {
     pub fn new(system: &'a System, control: &Control) -> Self {
-        Self { system, control: control.clone(), witness: None, stages: FxHashMap::default() }
+        let (witness, focus, stages, ids) = Default::default();
+        Self { system, control: control.clone(), witness, focus, stages, ids }
+    }
+
+    /// From now on only this property is asked about, or any.
+    pub fn focus(&mut self, property: Option<usize>) {
+        self.focus = property.filter(|_| self.system.network().properties.len() > MANY_PROPERTIES);
+        self.stages[1].clear();
     }
 
     /// The index of global time in a state.
@@ -91,10 +105,14 @@ impl<'a> World<'a> {
 
     /// `None` if its conditions have too many cases.
     pub fn stage(&mut self, place: &Place) -> Option<Arc<Stage>> {
-        if !self.stages.contains_key(place) {
-            self.stages.insert(place.clone(), self.compile(place).map(Arc::new));
+        let cache = usize::from(self.focus.is_some());
+        if !self.stages[cache].contains_key(place) {
+            let next = self.ids.len();
+            self.ids.entry(place.clone()).or_insert(next);
+            let stage = self.compile(place).map(Arc::new);
+            self.stages[cache].insert(place.clone(), stage);
         }
-        self.stages[place].clone()
+        self.stages[cache][place].clone()
     }
 
     /// The initial states that satisfy one of the clauses that `wanted` gives for their location.
@@ -115,7 +133,7 @@ impl<'a> World<'a> {
 
     fn compile(&self, place: &Place) -> Option<Stage> {
         let (mut mode, time, outputs) =
-            (self.system.mode(place).ok()?, self.time(), self.system.outputs(place));
+            (self.system.mode_about(place, self.focus).ok()?, self.time(), self.system.outputs(place));
         outputs.remove_from(&mut mode);
         // An output equals its value on arrival, and goes on to if both have one derivative.
         for flow in &mut mode.flows {
@@ -142,7 +160,7 @@ impl<'a> World<'a> {
         let urgent = mode.jumps.iter().filter(|jump| jump.urgent).flat_map(|jump| jump.guard.clone());
         let at_horizon: Vec<Clause> = horizon(Sign::Zero).into_iter().map(|atom| vec![atom]).collect();
         let stage = Stage {
-            id: self.stages.len(),
+            id: self.ids[place],
             place: place.clone(),
             rates,
             field,

@@ -110,6 +110,18 @@ impl Runs<'_> {
     /// Searches for a run that violates the property, and returns it if it is proved. A later call
     /// goes on from where this one stops. Each step of `effort`, from 0, allows four times the work.
     pub fn violate(&mut self, property: usize, hint: Hint, effort: u32) -> Option<Vec<TraceState>> {
+        self.about(property, |runs| runs.search_violation(property, hint, effort))
+    }
+
+    /// Does work on one property, which ends early if the analysis has to stop.
+    fn about<T>(&mut self, property: usize, work: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        self.world.focus(Some(property));
+        let found = self.world.control.clone().stoppable(|| work(self));
+        self.world.focus(None);
+        found.ok()?
+    }
+
+    fn search_violation(&mut self, property: usize, hint: Hint, effort: u32) -> Option<Vec<TraceState>> {
         let touch = hint.time.map(|time| if time.is_bounded() { 1.2 * time.hi() } else { 2.0 * time.lo() });
         let near = touch.filter(|&time| time > 0.0).map(round_up);
         let far = self.world.horizon().unwrap_or_else(|| {
@@ -125,13 +137,19 @@ impl Runs<'_> {
             });
             let trace =
                 hunt(&mut search, &mut self.world, hint, budget(WORK, effort) / spans.len() as u64, effort);
-            self.violations.insert(key, search);
+            if trace.is_none() {
+                self.violations.insert(key, search);
+            }
             trace
         })
     }
 
     /// The closest that the searches so far have come to violating the property.
     pub fn closest(&mut self, property: usize) -> Option<Approach> {
+        self.about(property, |runs| runs.nearest_approach(property))
+    }
+
+    fn nearest_approach(&mut self, property: usize) -> Option<Approach> {
         let searches = self.violations.range((property, 0)..=(property, u64::MAX)).map(|(_, search)| search);
         let (search, aim, best) = searches
             .flat_map(|search| nearest(search).map(|(aim, best)| (search, aim, best)))

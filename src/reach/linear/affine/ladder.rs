@@ -250,7 +250,11 @@ impl<'a> Ladder<'a> {
 
     /// The work up to which the bounds are worth a finer level.
     fn polish(&self, style: Style, gained: bool) -> u64 {
+        let is_unbounded =
+            self.best.iter().flat_map(|(_, boxes)| boxes.values().flatten()).any(|x| !x.is_bounded());
         let work = match style.method {
+            // A level that is too coarse lets the states run off, and the next often does not.
+            Method::Partition if is_unbounded => POLISH[1],
             _ if !self.decisions.is_empty() => POLISH[0] / if gained { 1 } else { 2 },
             // A finer invariant is seldom tighter than a finer partition.
             Method::Cone => POLISH[usize::from(gained && self.errand.methods.len() == 1)],
