@@ -14,6 +14,8 @@ mod settings;
 mod simulate;
 pub mod synthesis;
 pub mod temporal;
+#[cfg(test)]
+mod tests;
 mod tighten;
 mod translate;
 mod verify;

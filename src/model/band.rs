@@ -2,7 +2,7 @@
 //! `x <= 0.1` excludes `x > 0.1`, or that together with `2x >= 0.2` it is an equation.
 
 use super::{Atom, Expr, Sign};
-use crate::num::Rational;
+use crate::num::{Interval, Rational, enclose};
 use num_traits::{One, Signed, Zero};
 use std::collections::BTreeMap;
 
@@ -20,6 +20,13 @@ pub struct Band {
 }
 
 impl Band {
+    /// An interval that contains it.
+    pub fn enclosure(&self) -> Interval {
+        let end =
+            |limit: &Option<Limit>| limit.as_ref().map_or(Interval::ENTIRE, |limit| enclose(&limit.value));
+        Interval::new(end(&self.lo).lo(), end(&self.hi).hi())
+    }
+
     /// The value, if there is only one.
     pub fn point(&self) -> Option<&Rational> {
         Some(&self.lo.as_ref().filter(|lo| Some(*lo) == self.hi.as_ref())?.value)

@@ -16,4 +16,6 @@ pub use elementary::Function;
 pub use fraction::{Rational, integer};
 pub use interval::Interval;
 pub use rational::{enclose, exact};
+#[cfg(test)]
+pub use work::unwatched;
 pub use work::{Meter, spend, stoppable};

@@ -23,6 +23,8 @@ struct Stopped(&'static str);
 
 #[inline]
 pub fn spend(work: usize) {
+    #[cfg(test)]
+    unwatched::add(work);
     let [spent, due] = SPENT.get();
     SPENT.set([spent + work as u64, due]);
     if spent + work as u64 > due {
@@ -62,6 +64,36 @@ impl Meter {
 
     pub fn read(&self) -> u64 {
         SPENT.get()[0] - self.0
+    }
+}
+
+/// Measures how much work goes by without anyone asking whether to stop.
+#[cfg(test)]
+pub mod unwatched {
+    thread_local! {
+        /// All work, that since the last question, and the most between two.
+        static WORK: std::cell::Cell<[usize; 3]> = const { std::cell::Cell::new([0; 3]) };
+    }
+
+    pub fn add(work: usize) {
+        let [total, gap, longest] = WORK.get();
+        WORK.set([total + work, gap + work, longest.max(gap + work)]);
+    }
+
+    /// Notes a question, and returns all work so far.
+    pub fn ask() -> usize {
+        let [total, _, longest] = WORK.get();
+        WORK.set([total, 0, longest]);
+        total
+    }
+
+    pub fn restart() {
+        WORK.take();
+    }
+
+    /// All work, and the most between two questions.
+    pub fn read() -> (usize, usize) {
+        (WORK.get()[0], WORK.get()[2])
     }
 }
 

@@ -68,6 +68,8 @@ impl Budget {
     }
 
     pub fn spend(&self, work: usize) -> Result<(), Stop> {
+        #[cfg(test)]
+        crate::num::unwatched::add(work);
         let before = self.spent.fetch_add(work as u64, Relaxed);
         let after = before.saturating_add(work as u64);
         if before >> POLL_BITS != after >> POLL_BITS

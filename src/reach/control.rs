@@ -12,6 +12,9 @@ pub struct Control {
     shared: Arc<Shared>,
     deadline: Option<Instant>,
     rival: Option<Arc<Rival>>,
+    /// A timeout in counted work, for an analysis on one thread.
+    #[cfg(test)]
+    fuse: Option<usize>,
 }
 
 /// Another analysis, which gets turns between the steps of this one and ends it by succeeding.
@@ -80,12 +83,21 @@ impl Control {
         self.rival.iter().for_each(|rival| rival.dismissed.store(true, Relaxed));
     }
 
+    #[cfg(test)]
+    pub(crate) fn with_fuse(self, work: usize) -> Self {
+        Self { fuse: Some(work), ..self }
+    }
+
     pub(crate) fn has_deadline(&self) -> bool {
         self.deadline.is_some()
     }
 
     /// Why the analysis has to stop, if it has to.
     pub(crate) fn stop_reason(&self) -> Option<&'static str> {
+        #[cfg(test)]
+        if self.fuse.is_some_and(|fuse| crate::num::unwatched::ask() >= fuse) {
+            return Some("the timeout was reached");
+        }
         if self.shared.interrupted.load(Relaxed) {
             Some("interrupted")
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {

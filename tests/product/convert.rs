@@ -126,3 +126,68 @@ fn each_shell_gets_completions() {
     }
     folder.run("completions cobol", 2);
 }
+
+/// Has a constant wherever a model can.
+const CONSTANTS: &str =
+    "var i, x, y, z, w; const V = 12, R = 1, L = 0.05, k = 1, a = 1, n = 2, first = 1; param m; processor cpu
+    flow L*i' = V - R*i, V == m*z' + R*z
+    automaton p { location l {
+      flow x' in [k*x - a, x + a], k*y <= y' <= y
+      compute w on cpu priority first + 1
+      when x >= a do L*x' == V + x, y := [k*(y - a), k*(y + a)] goto l
+      when true do (x' == a or x' == k and a > 1), y' + R*z' <= a goto l } }
+    init i == 0, m in [1, 2]; horizon a; jumps n; always i <= 13";
+
+#[test]
+fn converting_and_then_setting_is_setting_and_then_converting() {
+    let folders = ["models", "models/imported", "models/flows"]
+        .map(|name| format!("{}/{name}", env!("CARGO_MANIFEST_DIR")));
+    let own = Folder::with(CONSTANTS);
+    let files = folders
+        .iter()
+        .flat_map(|folder| std::fs::read_dir(folder).unwrap())
+        .map(|entry| entry.unwrap().path());
+    let files = files.filter(|path| path.extension().is_some_and(|extension| extension != "cfg"));
+    let mut compared = 0;
+    for path in files.chain([own.0.path().join("m.hyb")]) {
+        let written = |model: Result<Model, hybound::Error>| {
+            let mut text = Vec::new();
+            model.ok()?.write_hyb(&mut text).unwrap();
+            let text = String::from_utf8(text).unwrap();
+            Some(
+                text.lines()
+                    .filter(|line| !line.starts_with('#'))
+                    .collect::<Vec<_>>()
+                    .join("\n")
+                    .trim()
+                    .to_string(),
+            )
+        };
+        let converted = written(Model::load(&path, &Overrides::default())).unwrap();
+        for name in converted.lines().filter_map(|line| line.strip_prefix("const ")?.split(' ').next()) {
+            for value in ["0", "3", "-7/3"] {
+                let overrides = Overrides::default().set(name, value);
+                let direct = written(Model::load(&path, &overrides));
+                for form in [converted.clone(), json(&converted)] {
+                    let indirect = written(Model::parse(&form, &overrides));
+                    // A factor of zero is refused at once in the one, and is a division by zero in the other.
+                    if direct.is_some() || value != "0" {
+                        assert_eq!(indirect, direct, "{} with {name} = {value}", path.display());
+                        compared += usize::from(direct.is_some());
+                    }
+                }
+            }
+        }
+    }
+    assert!(compared > 100);
+}
+
+#[test]
+fn a_converted_circuit_is_unsafe_where_the_original_is() {
+    let folder = Folder::with(
+        "var i; const V = 12, R = 1, L = 0.05; flow L*i' = V - R*i; init i == 0; horizon 1; always i <= 13",
+    );
+    folder.run("convert m.hyb -o c.hyb", 0);
+    folder.run("analyze c.hyb", 0);
+    folder.run("analyze c.hyb --set V=24", 1);
+}

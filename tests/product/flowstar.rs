@@ -144,3 +144,29 @@ fn variables_that_many_initial_sets_leave_out_are_limited() {
     let error = Model::parse(&text, &Overrides::default()).unwrap_err();
     assert!(error.message().contains("adds more than"), "{error}");
 }
+
+#[test]
+fn powers_group_from_the_left() {
+    let report = analyze(&continuous("nonpoly ode { x' = y^2^3 y' = 0 }", "x in [0, 0] y in [2, 2]"));
+    assert_ends(&report, "x", 64.0, 64.0);
+}
+
+#[test]
+fn the_dialect_of_hypro_is_read() {
+    let model = |jump: &str, last: &str, bad: &str| {
+        let modes = format!(
+            "modes {{ a {{ nonlinear ode {{ x' = 1 }} inv {{ true }} }} b {{ poly ode 1 {{ x' = 1 }} inv {{ x <= 9 }} {last} }} }}"
+        );
+        let init = "init { a { 2*x <= 0 -1*x <= 0 y in [0, 0] } } init { a { x in [0, 0] } }";
+        analyze(&hybrid(2, &format!("{modes} jumps {{ a -> b {jump} }} {init} }} unsafe set {{ {bad} }}")))
+            .verdict()
+            .unwrap()
+    };
+    let jump = "label { go } reset { y' := 1 } guard { x >= 0.5 } box aggregation { }";
+    assert_eq!(model(jump, "", "a { x >= 0.6 }"), Verdict::Unsafe);
+    assert_eq!(model(&format!("{jump} urgent"), "", "a { x >= 0.6 }"), Verdict::Safe);
+    assert_eq!(model(&format!("urgent {jump}"), "", "x >= 0.6 y >= 1"), Verdict::Unsafe);
+    assert_eq!(model(&format!("urgent {jump}"), "urgent", "{ x >= 0.6 } b { false }"), Verdict::Safe);
+    assert_eq!(model("time 0.25", "urgent", "b { x >= 0.26 } b { x <= 0.24 }"), Verdict::Safe);
+    assert_eq!(model("time 0.25", "urgent", "b { x >= 0.25 }"), Verdict::Unsafe);
+}

@@ -238,8 +238,9 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
     let folder = Folder::with("");
     folder.write("m.pha", &(single(RISING) + &single(RISING).replace("automaton a", "automaton b")));
     let cases = [
-        ("is_sim(a, b);", "`is_sim` is not supported"),
-        ("r = a.reachable; r.rename(x, z);", "`rename` is not supported"),
+        ("is_bisim(a, b);", "`is_bisim` is not supported"),
+        ("r = a.reachable; r.rename(x, z);", "unknown variable `z`"),
+        ("a.rename(x, y);", "has `y` already"),
         ("r = a.reachable; a.invariant_assign(r);", "`invariant_assign` is not supported"),
         ("r = a.reachable; q = b.reachable;", "a second system"),
         ("c = a & a;", "with itself"),
@@ -258,4 +259,31 @@ fn a_condition_on_the_passage_of_time_is_no_slip() {
     let text = single("loc l: while true wait {x' == 1 & y' == 0 & x <= 1}");
     assert_bounds(&text, "x", 0.0, 1.0);
     assert_eq!(model(&text).warnings().count(), 0);
+}
+
+#[test]
+fn rename_changes_a_copy_of_an_automaton_or_a_set() {
+    let copies =
+        format!("{} b = a; b.rename(x, u); b.rename(y, v); b.rename(s, r); both = a & b;", single(RISING));
+    assert_bounds(&copies, "v", 0.0, 6.0);
+    assert_bounds(&copies, "x", 0.0, 3.0);
+    assert_bounds(&format!("{} a.rename(y, height);", single(RISING)), "height", 0.0, 6.0);
+    let script = format!("{} r = a.reachable; r.remove(y); r.rename(x, y); r.loc_union;", single(RISING));
+    assert_eq!(output(&script), ["y >= 0 and y <= 3"]);
+}
+
+#[test]
+fn simulation_is_refinement() {
+    let automaton = |name: &str, rate: &str, most: u32| {
+        format!(
+            "automaton {name} contr_var: x; synclabs: s; loc l: while x <= {most} wait {{{rate}}} initially: l & x == 0; end "
+        )
+    };
+    let both = automaton("a", "x' == 1", 3) + &automaton("b", "1 <= x' & x' <= 2", 5);
+    assert_eq!(
+        output(&format!("{both} is_sim(a, b); is_sim(b, a);")),
+        ["a is simulated by b", "b is not simulated by a"]
+    );
+    let relations = format!("{both} r = get_sim(a, b); r.print; r.is_empty; q = get_sim(b, a); q.print;");
+    assert_eq!(output(&relations), ["a.l ~ b.l: x <= 3", "not empty", "false"]);
 }

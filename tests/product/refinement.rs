@@ -178,3 +178,17 @@ fn an_implementation_that_cannot_start_is_refused() {
     let error = assuming(own, "var x; init x == 0", &[]).map(drop).unwrap_err();
     assert!(error.message().contains("the initial set is empty"), "{error}");
 }
+
+#[test]
+fn a_silent_assignment_that_changes_nothing_is_not_seen() {
+    let folder = Folder::with(
+        "var x; automaton i { location a { when true sync go goto b }; location b {} }; init x == 0",
+    );
+    for (update, code) in [("x := x", 0), ("x' == x", 0), ("x := 1", 1)] {
+        let specification = format!(
+            "var x; automaton s {{ location a {{ when true do {update} goto m }}; location m {{ when true sync go goto b }}; location b {{}} }}; init x == 0"
+        );
+        folder.write("s.hyb", &specification);
+        folder.run("refines m.hyb s.hyb", code);
+    }
+}

@@ -530,3 +530,68 @@ fn the_deepest_model_fits_the_stack_of_an_ordinary_thread() {
     };
     std::thread::Builder::new().stack_size(2 << 20).spawn(read).unwrap().join().unwrap();
 }
+
+/// A tank that fills at the mapped rate, beside a lamp, with one more component that nothing binds.
+fn plant(maps: &str) -> Folder {
+    let tank = [
+        location("fill", "level <= 4", "level' == rate"),
+        location("full", "", "level' == 0"),
+        transition("fill", "full", "stop", "level == 4", ""),
+    ];
+    let parts = [bind("tank", "tank_1", maps), bind("lamp", "lamp_1", "")];
+    let folder = Folder::with("");
+    let components = [
+        component("tank", "level rate:const", &tank),
+        component("lamp", "", &[location("on", "", "")]),
+        component("plant", "level", &parts),
+        component("spare", "", &[location("idle", "", "")]),
+    ];
+    folder.write("m.xml", &file(&components));
+    folder
+}
+
+#[test]
+fn a_model_without_its_cfg_converts_and_takes_the_keys_as_flags() {
+    let folder = plant("level rate=2 rate=2");
+    let (_, warnings) = folder.run("convert m.xml -o m.dot", 0);
+    assert!(
+        warnings.contains("`plant` is taken") && warnings.contains("does not declare the label `stop`"),
+        "{warnings}"
+    );
+    folder.run("convert m.xml -o c.hyb", 0);
+    assert!(folder.read("c.hyb").contains("gives no initial states"));
+    assert!(folder.run("analyze m.xml", 2).1.contains("--initially"));
+    let asked = "analyze m.xml --system plant --horizon 1 --forbidden level>2";
+    for place in ["loc()", "loc(tank)", "loc(tank_1)"] {
+        folder.run(&format!("{asked} --initially level==0&{place}==fill"), 0);
+    }
+    folder.write("m.cfg", "initially = level == 0 & loc() == fill\nforbidden = level >= 0");
+    folder.run(asked, 0);
+    folder.run(&format!("{asked} --initially level==1"), 1);
+    assert!(folder.run("analyze m.xml --initially depth==1", 2).1.contains("the options:1:"));
+}
+
+#[test]
+fn a_map_without_a_parameter_is_named() {
+    let (_, warnings) = plant("level rat=2").run("convert m.xml -o c.hyb", 0);
+    assert!(
+        warnings.contains("has no parameter `rat`") && warnings.contains("did you mean `rate`?"),
+        "{warnings}"
+    );
+    assert!(plant("level rate=2 rate=3").run("convert m.xml -o c.hyb", 2).1.contains("duplicate map"));
+}
+
+#[test]
+fn the_bound_on_a_stay_is_in_every_result() {
+    let folder = plant("level");
+    folder.write(
+        "m.cfg",
+        "initially = level == 0 & 1 <= rate <= 2 & loc() == fill\nforbidden = level >= 2\ntime-horizon = 1.5",
+    );
+    assert_eq!(folder.json("analyze m.xml --set rate=1", 0)["max_stay"], "1.5");
+    folder.write("m.cfg", "initially = level == 0 & 1 <= rate <= 2 & loc() == fill\nforbidden = rate >= 1.5\ntime-horizon = 1.5");
+    assert_eq!(folder.json("synthesize m.xml --tolerance 0.1", 0)["max_stay"], "1.5");
+    assert!(
+        folder.run("synthesize m.xml --tolerance 0.1", 0).0.replace("\n ", "").contains("longer than 1.5")
+    );
+}

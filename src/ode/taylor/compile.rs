@@ -2,7 +2,7 @@
 
 use super::tape::{Node, Op, Tape, Term};
 use crate::model::Expr;
-use crate::num::{Function, Interval, enclose};
+use crate::num::{Function, Interval, enclose, spend};
 use crate::ode::algebra::Unary;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -59,6 +59,8 @@ pub(super) struct Builder {
 
 impl Builder {
     pub(super) fn build(variables: usize, outputs: &[Expr], with_slopes: bool) -> Tape {
+        // The caller's own count covers a tape of ordinary size.
+        spend(40 * variables.saturating_sub(1000));
         let mut builder =
             Self { ops: vec![Op::Variable; variables], known: FxHashMap::default(), with_slopes };
         let mut reads: Vec<_> = outputs.iter().flat_map(Expr::variables).collect();

@@ -8,8 +8,8 @@ use super::affine_run::{End, Run};
 use super::condition::{Condition, narrow_any};
 use super::flowpipe::Flowpipe;
 use super::site::Site;
-use crate::model::{Limit, VarId};
-use crate::num::{Interval, Meter, enclose};
+use crate::model::VarId;
+use crate::num::{Interval, Meter};
 use crate::ode::{Affine, Ladder, Set};
 
 /// From this many dynamic variables on, the sweep is always the cheaper method.
@@ -45,12 +45,8 @@ pub struct Plan {
 
 impl Limits {
     fn new(flow: &mut Affine, condition: &Condition) -> Self {
-        let end =
-            |limit: &Option<Limit>| limit.as_ref().map_or(Interval::ENTIRE, |limit| enclose(&limit.value));
         let bands = condition.region.bands.iter();
-        let limits = bands.filter_map(|(base, band)| {
-            Some((flow.row_for(base)?, Interval::new(end(&band.lo).lo(), end(&band.hi).hi())))
-        });
+        let limits = bands.filter_map(|(base, band)| Some((flow.row_for(base)?, band.enclosure())));
         Self(limits.collect())
     }
 

@@ -37,9 +37,15 @@ impl Start {
     }
 
     fn new(place: Place, region: Region, around: &[Interval]) -> Option<Self> {
-        let constraints = Constraint::all(around.len(), &region, None);
-        let mut bounds =
-            (0..4).try_fold(around.to_vec(), |bounds, _| Constraint::narrow(&constraints, &bounds))?;
+        // A tape is as long as the state, so limits on single variables do without.
+        let (mut bounds, mut constraints) = (around.to_vec(), Vec::new());
+        for (base, band) in &region.bands {
+            match base {
+                Expr::Var(var) => bounds[*var] = bounds[*var].meet(band.enclosure())?,
+                _ => constraints.push(Constraint::new(around.len(), base, band, None)),
+            }
+        }
+        bounds = (0..4).try_fold(bounds, |bounds, _| Constraint::narrow(&constraints, &bounds))?;
         // Relations such as those of a triangle bound their variables only together.
         if region.bands.keys().any(|base| base.variables().len() > 1)
             && bounds.iter().any(|side| !side.is_bounded())

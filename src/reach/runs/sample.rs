@@ -37,6 +37,10 @@ impl Runs<'_> {
     /// The run with this seed: an odd one keeps to the ends of all ranges, and an even one is uniform.
     /// Of its states it keeps about `points` at most. `None` if the seed gives no initial state.
     pub fn sample(&mut self, seed: u64, span: f64, points: usize) -> Option<Sample> {
+        self.world.control.clone().stoppable(|| self.follow(seed, span, points)).ok()?
+    }
+
+    fn follow(&mut self, seed: u64, span: f64, points: usize) -> Option<Sample> {
         let fill = if seed % 2 == 1 { Fill::Corners(seed) } else { Fill::Random(seed) };
         let choices = Choices::new(fill, fastrand::Rng::with_seed(seed).u32(2..=LEVEL));
         let (mut legs, mut arrival) = (Vec::<Leg>::new(), Some(None));

@@ -124,7 +124,8 @@ impl<'a> World<'a> {
             for part in
                 parts.unwrap_or_default().into_iter().take_while(|_| self.control.stop_reason().is_none())
             {
-                let picker = Picker::new(self.time(), &[clause.as_slice(), &part].concat());
+                let picker = || Picker::new(self.time(), &[clause.as_slice(), &part].concat());
+                let picker = self.control.stoppable(picker).ok().flatten();
                 origins.extend(picker.map(|picker| Arc::new(Origin { place: place.clone(), picker })));
             }
         }

@@ -76,7 +76,9 @@ impl<'a> Reader<'a> {
             let constants = self.block(|reader| reader.binding(&["=="]))?;
             self.model.constants = constants;
         }
-        self.words(&["setting"])?;
+        if !self.parser.eat("settings")? {
+            self.words(&["setting"])?;
+        }
         self.block(|reader| reader.setting(true))?;
         if self.model.horizon.is_none() {
             return Err(Diagnostic::at(self.parser.previous, "the settings give no `time`"));
