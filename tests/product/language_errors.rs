@@ -76,7 +76,7 @@ fn what_the_engines_cannot_take_is_refused() {
     refused("var x\nflow @x' in [2, 1]", &["empty"]);
     refused("var x\nflow x' = @[pi, 3]", &["empty"]);
     refused("var x\nflow @x' <= [0, 1]", &["neither"]);
-    refused("var x\nflow @x*x' = 1", &["neither"]);
+    refused("var x\nflow @x'^2 = 1", &["neither"]);
     refused("var x\nflow @x = 1", &["no derivative"]);
     refused("var x\nflow @0*x' <= 1", &["cancels"]);
     refused("var x\nflow @x in [-inf, inf]", &["no derivative"]);

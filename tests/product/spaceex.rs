@@ -364,7 +364,8 @@ fn a_configuration_is_read_as_people_write_it() {
     assert_eq!(refused(&xml, "\ninitially = \"x == 1 &\n  y == 2\"", "no variable `y`"), (3, 3));
     refused(&xml, "initially = x == 1\ntime-horizon = long", "has to be a number");
     refused(&xml, "initially = x == 1 & loc(n) == l", "no instance `n`");
-    refused(&xml, "system = m", "`initially`");
+    let lack = load(&xml, "system = m").unwrap().analyze(&Settings::default()).unwrap_err();
+    assert!(lack.message().contains("`initially`"), "{lack}");
 }
 
 #[test]
