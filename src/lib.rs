@@ -24,21 +24,26 @@
 
 mod analysis;
 mod api;
+mod control;
+mod falsify;
 mod format;
+mod guess;
+mod kernel;
 mod model;
 mod num;
-mod ode;
 mod polyhedra;
 mod reach;
 mod report;
 
+pub use crate::control::{Control, Progress};
+pub use crate::model::Direction;
 pub use analysis::schedule::Reduction;
 pub use analysis::{Sampling, Settings, Translation};
 pub use api::{Model, TaskSet};
 pub use format::{Error, Overrides};
 pub use model::{FixedPriority, Job, Policy, Share};
 pub use num::Interval;
-pub use reach::{Control, Direction, Hull, Method, Progress, Strategy, Verdict};
+pub use reach::{Hull, Method, Strategy, Verdict};
 pub use report::{
     Axes, Comparison, Format, OutputFile, PropertyResult, Refinement, Report, Run, Schedule, Simulation,
     Synthesis, TaskResult,

@@ -5,10 +5,11 @@
 //! without a horizon, so there the approximations get a short turn whenever its steps have doubled.
 
 use super::Settings;
+use crate::control::Control;
+use crate::falsify::{Hint, Runs};
 use crate::model::{Flow, System};
-use crate::reach::linear::{Errand, Request, approximate, is_affine};
-use crate::reach::runs::{Hint, Runs};
-use crate::reach::{Control, Finding, Method, Outcome, Verdict};
+use crate::reach::linear::{ApproximationRequest, Request, approximate, is_affine};
+use crate::reach::{Finding, Method, Outcome, Verdict};
 use std::sync::{Arc, OnceLock};
 
 /// The work of an approximation that is forced, or the only way.
@@ -72,7 +73,10 @@ pub fn verify(
                 * if control.has_deadline() { 8 } else { 1 }
         }
     };
-    combined(stepped, approximate(system, &request, Errand { methods: &BOTH, properties: &open, work }))
+    combined(
+        stepped,
+        approximate(system, &request, ApproximationRequest { methods: &BOTH, properties: &open, work }),
+    )
 }
 
 /// Whether it is a constraint between derivatives and the state, of which stepping makes no use.
@@ -105,7 +109,8 @@ fn by_polyhedra(system: &System, request: &Request, methods: &[Method], work: u6
     // A violation that is hard to find should not have to wait for all of the refinement.
     for (work, efforts) in [(work.min(FULL / 4), 1..=effort.min(3)), (work, 4..=effort)] {
         let properties: Vec<_> = (0..violations.len()).filter(|&i| violations[i].is_none()).collect();
-        outcome = approximate(system, request, Errand { methods, properties: &properties, work });
+        outcome =
+            approximate(system, request, ApproximationRequest { methods, properties: &properties, work });
         let mut open = properties;
         open.retain(|&i| outcome.findings[i].verdict() == Verdict::Unknown);
         for effort in efforts {

@@ -6,10 +6,11 @@
 
 use super::Settings;
 use super::verify::pooled;
+use crate::control::Control;
+use crate::falsify::{Hint, Runs};
 use crate::model::{Expr, Footprint, Network, Predicate, System, VarId};
 use crate::num::Interval;
-use crate::reach::runs::{Hint, Runs};
-use crate::reach::{Control, Finding, Outcome, Segment, linear};
+use crate::reach::{Finding, Outcome, Segment, linear};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
@@ -211,7 +212,7 @@ fn product(system: &System, parts: &[Part], outcomes: &[Outcome], never_stops: b
     let attained = |pick: fn(&Outcome) -> &Vec<_>| match outcomes.iter().any(|own| !pick(own).is_empty())
         && never_stops
     {
-        true => gathered(parts, vec![crate::reach::Attained::NONE; dimension], |index| {
+        true => gathered(parts, vec![crate::kernel::witness::Attained::NONE; dimension], |index| {
             pick(&outcomes[index]).clone()
         }),
         false => Vec::new(),

@@ -1,11 +1,11 @@
 //! The initial states of a nonlinear model as pieces, each with its own accuracy and its own
-//! findings, so that only the pieces that matter are searched again.
+//! summary, so that only the pieces that matter are searched again.
 
 use super::Settings;
+use crate::control::Control;
+use crate::kernel::algebra::Accuracy;
+use crate::kernel::hybrid::{Incomplete, InitialCell, LocationCache, ReachSummary, Request, explore};
 use crate::num::{Interval, boxes};
-use crate::ode::Accuracy;
-use crate::reach::Control;
-use crate::reach::hybrid::{Atlas, Findings, Obstacle, Request, Start, explore};
 use rayon::prelude::*;
 
 /// A second of work.
@@ -24,9 +24,9 @@ pub const FIRST_LEVEL: u32 = 1;
 pub const MAX_LEVEL: u32 = 9;
 const MAX_PIECES: usize = 20_000;
 
-pub struct Piece {
-    pub start: Start,
-    pub findings: Findings,
+pub struct RefinedCell {
+    pub start: InitialCell,
+    pub summary: ReachSummary,
     pub level: u32,
     /// How often each variable was halved.
     halvings: Vec<u32>,
@@ -46,24 +46,24 @@ pub enum Move {
     Halve,
 }
 
-pub struct Pieces<'a> {
-    pub atlas: &'a Atlas<'a>,
+pub struct Refinement<'a> {
+    pub cache: &'a LocationCache<'a>,
     settings: &'a Settings,
     pub control: &'a Control,
-    pub all: Vec<Piece>,
+    pub all: Vec<RefinedCell>,
     /// The properties that are violated, and need no more checking.
     pub violated: Vec<usize>,
     pub work: u64,
     pub limit: u64,
 }
 
-impl Piece {
-    fn new(start: Start, level: u32, halvings: Vec<u32>) -> Self {
+impl RefinedCell {
+    fn new(start: InitialCell, level: u32, halvings: Vec<u32>) -> Self {
         Self {
             start,
             level,
             halvings,
-            findings: Findings::default(),
+            summary: ReachSummary::default(),
             setbacks: 0,
             settled: false,
             has_tried_boxes: false,
@@ -75,38 +75,38 @@ impl Piece {
     }
 
     pub fn failure_time(&self) -> Option<f64> {
-        self.findings.obstacle.as_ref()?.failure_time()
+        self.summary.incomplete.as_ref()?.failure_time()
     }
 
     pub fn was_cut_short(&self) -> bool {
-        matches!(self.findings.obstacle, Some(Obstacle::Work(_) | Obstacle::Stopped(_)))
+        matches!(self.summary.incomplete, Some(Incomplete::Work(_) | Incomplete::Stopped(_)))
     }
 
     /// The variable to halve along: the one that pulls the flowpipe furthest, unless another has long been passed over.
     pub fn widest(&self) -> Option<usize> {
         let fewest = self.start.uncertain().map(|var| self.halvings[var]).min()?;
         let pull = |(input, var): &(usize, usize)| {
-            self.findings.pull.get(*input).copied().unwrap_or(0.5f64.powi(self.halvings[*var] as i32))
+            self.summary.pull.get(*input).copied().unwrap_or(0.5f64.powi(self.halvings[*var] as i32))
         };
         let due = self.start.uncertain().enumerate().filter(|&(_, var)| self.halvings[var] <= fewest + 3);
         due.max_by(|a, b| pull(a).total_cmp(&pull(b))).map(|(_, var)| var)
     }
 }
 
-impl<'a> Pieces<'a> {
-    pub fn new(atlas: &'a Atlas<'a>, settings: &'a Settings, control: &'a Control) -> Self {
+impl<'a> Refinement<'a> {
+    pub fn new(cache: &'a LocationCache<'a>, settings: &'a Settings, control: &'a Control) -> Self {
         let limit = if control.has_deadline() { u64::MAX / 64 } else { WORK_LIMIT };
-        Self { atlas, settings, control, all: Vec::new(), violated: Vec::new(), work: 0, limit }
+        Self { cache, settings, control, all: Vec::new(), violated: Vec::new(), work: 0, limit }
     }
 
     /// Searches from each start for the first time.
-    pub fn begin(&mut self, starts: Vec<Start>) {
+    pub fn begin(&mut self, starts: Vec<InitialCell>) {
         let share = self.limit / starts.len().clamp(1, 8) as u64;
-        let first = |start: Start| {
-            self.searched(Piece::new(start, FIRST_LEVEL, vec![0; self.atlas.time() + 1]), share)
+        let first = |start: InitialCell| {
+            self.searched(RefinedCell::new(start, FIRST_LEVEL, vec![0; self.cache.time() + 1]), share)
         };
         self.all = self.map(starts, first);
-        self.work += self.all.iter().map(|piece| piece.findings.work).sum::<u64>();
+        self.work += self.all.iter().map(|piece| piece.summary.work).sum::<u64>();
     }
 
     /// Whether there is time, work and room for more refinement.
@@ -115,22 +115,22 @@ impl<'a> Pieces<'a> {
     }
 
     pub fn is_complete(&self) -> bool {
-        self.all.iter().all(|piece| piece.findings.obstacle.is_none())
+        self.all.iter().all(|piece| piece.summary.incomplete.is_none())
     }
 
     /// The box around one box from each piece, without time. Empty if no piece has one.
-    pub fn hull(&self, part: impl Fn(&Findings) -> Option<Vec<Interval>>) -> Vec<Interval> {
-        let boxes = self.all.iter().filter_map(|piece| part(&piece.findings));
+    pub fn hull(&self, part: impl Fn(&ReachSummary) -> Option<Vec<Interval>>) -> Vec<Interval> {
+        let boxes = self.all.iter().filter_map(|piece| part(&piece.summary));
         let mut all = boxes.reduce(|a, b| boxes::hull(&a, &b)).unwrap_or_default();
-        all.truncate(self.atlas.time());
+        all.truncate(self.cache.time());
         all
     }
 
     /// Searches from the middle of a piece alone.
-    pub fn probe(&self, piece: &Piece) -> Option<Findings> {
-        let work = self.limit.saturating_sub(self.work).min(8 * piece.findings.work + SECOND / 8);
+    pub fn probe(&self, piece: &RefinedCell) -> Option<ReachSummary> {
+        let work = self.limit.saturating_sub(self.work).min(8 * piece.summary.work + SECOND / 8);
         Some(explore(
-            self.atlas,
+            self.cache,
             &piece.start.middle()?,
             &Request { segments: false, ..self.request(piece.level + 1, work) },
         ))
@@ -138,30 +138,35 @@ impl<'a> Pieces<'a> {
 
     /// Makes one move for each piece, spending at most `most` on each search. `helped` tells whether
     /// a new piece is an advance on the old. A piece stays, and is settled, if the new ones are worse.
-    pub fn refine(&mut self, moves: Vec<Move>, most: u64, helped: impl Fn(&Piece, &Piece) -> bool + Sync) {
+    pub fn refine(
+        &mut self,
+        moves: Vec<Move>,
+        most: u64,
+        helped: impl Fn(&RefinedCell, &RefinedCell) -> bool + Sync,
+    ) {
         let (chosen, kept): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.all).into_iter().zip(moves).partition(|(_, step)| *step != Move::Keep);
         self.all = kept.into_iter().map(|(piece, _)| piece).collect();
         let share = most.min(self.limit.saturating_sub(self.work) / chosen.len().clamp(1, 8) as u64);
-        let refined = |(mut piece, step): (Piece, Move)| {
+        let refined = |(mut piece, step): (RefinedCell, Move)| {
             let search =
-                |child| self.searched(Piece { has_tried_boxes: piece.has_tried_boxes, ..child }, share);
+                |child| self.searched(RefinedCell { has_tried_boxes: piece.has_tried_boxes, ..child }, share);
             let mut children = self.map(children(&piece, step), search);
             children.iter_mut().for_each(|child| {
                 child.setbacks = if helped(child, &piece) { 0 } else { piece.setbacks + 1 }
             });
-            let work: u64 = children.iter().map(|child| child.findings.work).sum();
-            let is_worse = |child: &Piece| {
+            let work: u64 = children.iter().map(|child| child.summary.work).sum();
+            let is_worse = |child: &RefinedCell| {
                 child.was_cut_short()
-                    || (child.findings.obstacle.is_some() && piece.findings.obstacle.is_none())
+                    || (child.summary.incomplete.is_some() && piece.summary.incomplete.is_none())
             };
             if children.iter().any(is_worse) {
                 piece.settled = true;
                 return (vec![piece], work);
             }
             // What the whole piece proved still holds for its parts.
-            if piece.findings.obstacle.is_none() {
-                children.iter_mut().for_each(|child| child.findings.keep_within(&piece.findings));
+            if piece.summary.incomplete.is_none() {
+                children.iter_mut().for_each(|child| child.summary.keep_within(&piece.summary));
             }
             (children, work)
         };
@@ -204,11 +209,11 @@ impl<'a> Pieces<'a> {
         let mut helped = false;
         for piece in all
             .iter_mut()
-            .filter(|piece| piece.findings.obstacle.is_some() || !piece.findings.touches.is_empty())
+            .filter(|piece| piece.summary.incomplete.is_some() || !piece.summary.touches.is_empty())
         {
-            let before = piece.findings.work;
+            let before = piece.summary.work;
             let proves = self.try_boxes(piece, self.limit.saturating_sub(self.work).max(BOXES_AFTER));
-            self.work += piece.findings.work - before;
+            self.work += piece.summary.work - before;
             helped |= proves;
             // One piece that stays in trouble is enough to leave the properties open.
             if !proves {
@@ -219,44 +224,44 @@ impl<'a> Pieces<'a> {
         helped
     }
 
-    /// Searches a piece with boxes, and takes the findings if they prove the properties. Each face of a box
+    /// Searches a piece with boxes, and takes the summary if they prove the properties. Each face of a box
     /// moves by itself, so where a flow draws a wide set together, boxes follow it and no polynomial does.
-    fn try_boxes(&self, piece: &mut Piece, limit: u64) -> bool {
-        let is_wanted = self.violated.len() < self.atlas.system.network().properties.len();
+    fn try_boxes(&self, piece: &mut RefinedCell, limit: u64) -> bool {
+        let is_wanted = self.violated.len() < self.cache.system.network().properties.len();
         if !is_wanted || std::mem::replace(&mut piece.has_tried_boxes, true) {
             return false;
         }
-        let work = limit.min(piece.findings.work.clamp(BOXES_AFTER, 4 * BOXES_AFTER));
+        let work = limit.min(piece.summary.work.clamp(BOXES_AFTER, 4 * BOXES_AFTER));
         let mut found =
-            explore(self.atlas, &piece.start, &Request { boxes: true, ..self.request(FIRST_LEVEL, work) });
-        piece.findings.work += found.work;
-        let proves = found.obstacle.is_none() && found.touches.is_empty();
+            explore(self.cache, &piece.start, &Request { boxes: true, ..self.request(FIRST_LEVEL, work) });
+        piece.summary.work += found.work;
+        let proves = found.incomplete.is_none() && found.touches.is_empty();
         if proves {
-            if piece.findings.obstacle.is_none() {
-                found.keep_within(&piece.findings);
+            if piece.summary.incomplete.is_none() {
+                found.keep_within(&piece.summary);
             }
-            piece.findings = Findings { work: piece.findings.work, ..found };
+            piece.summary = ReachSummary { work: piece.summary.work, ..found };
         }
         proves
     }
 
     /// Searches a piece, raising its level for as long as errors swamp the flowpipe and that gets it further.
-    fn searched(&self, mut piece: Piece, limit: u64) -> Piece {
+    fn searched(&self, mut piece: RefinedCell, limit: u64) -> RefinedCell {
         let (mut spent, mut reached, mut give_up) = (0, None, Some(SWAMPED));
         loop {
             give_up = give_up.filter(|_| piece.level < MAX_LEVEL && spent < limit / 8);
-            piece.findings = explore(
-                self.atlas,
+            piece.summary = explore(
+                self.cache,
                 &piece.start,
                 &Request { give_up, ..self.request(piece.level, limit.saturating_sub(spent)) },
             );
-            spent += piece.findings.work;
-            piece.findings.work = spent;
-            let Some(Obstacle::Blurred(time)) = piece.findings.obstacle else { return piece };
+            spent += piece.summary.work;
+            piece.summary.work = spent;
+            let Some(Incomplete::TooCoarse(time)) = piece.summary.incomplete else { return piece };
             if spent > BOXES_AFTER && self.try_boxes(&mut piece, limit.saturating_sub(spent)) {
                 return piece;
             }
-            spent = piece.findings.work;
+            spent = piece.summary.work;
             if reached.replace(time).is_some_and(|before| time <= 1.02 * before) {
                 (piece.level, give_up) = (piece.level - 2, None);
             } else {
@@ -266,7 +271,7 @@ impl<'a> Pieces<'a> {
     }
 }
 
-fn children(piece: &Piece, step: Move) -> Vec<Piece> {
+fn children(piece: &RefinedCell, step: Move) -> Vec<RefinedCell> {
     match (step, piece.widest()) {
         (Move::Halve, Some(var)) => {
             let mut halvings = piece.halvings.clone();
@@ -275,12 +280,12 @@ fn children(piece: &Piece, step: Move) -> Vec<Piece> {
                 .start
                 .halves(var)
                 .into_iter()
-                .map(|half| Piece::new(half, piece.level, halvings.clone()))
+                .map(|half| RefinedCell::new(half, piece.level, halvings.clone()))
                 .collect()
         }
         _ => {
             let levels = if let Move::Sharpen(levels) = step { levels } else { 1 };
-            vec![Piece::new(
+            vec![RefinedCell::new(
                 piece.start.clone(),
                 (piece.level + levels).min(MAX_LEVEL),
                 piece.halvings.clone(),

@@ -3,13 +3,14 @@
 //! For a linear model it is exact once a search ends, or once the values that runs are seen to have
 //! meet those that an over-approximation allows.
 
+use crate::control::Control;
+use crate::model::Direction::{Backward, Forward};
 use crate::model::{Expr, Sign, System};
 use crate::num::{Interval, exact};
-use crate::polyhedra::{Affine, Constraint, End, Polyhedron, Range};
-use crate::reach::linear::Direction::{Backward, Forward};
+use crate::polyhedra::{Constraint, End, LinearExpr, Polyhedron, Range};
+use crate::reach::Outcome;
 use crate::reach::linear::region::{Effort, Region, shortfall};
 use crate::reach::linear::{Graph, Halt, Search};
-use crate::reach::{Control, Outcome};
 
 const ANYTHING: Range = Range { lower: None, upper: None };
 
@@ -63,7 +64,7 @@ pub fn enclosed(expr: &Expr, outcome: &Outcome) -> Spread {
 }
 
 /// For a linear model and linear expressions.
-pub fn measure(system: &System, forms: &[Affine], control: &Control) -> Vec<Spread> {
+pub fn measure(system: &System, forms: &[LinearExpr], control: &Control) -> Vec<Spread> {
     let graph = Graph::new(system, false);
     let mut spreads = vec![Spread { outer: ANYTHING, inner: None, reason: None }; forms.len()];
     if let Err(halt) = Effort::new(control).deepen(|effort| round(&graph, forms, &mut spreads, effort)) {
@@ -75,7 +76,7 @@ pub fn measure(system: &System, forms: &[Affine], control: &Control) -> Vec<Spre
     spreads
 }
 
-fn round(graph: &Graph, forms: &[Affine], spreads: &mut [Spread], effort: &Effort) -> Result<bool, Halt> {
+fn round(graph: &Graph, forms: &[LinearExpr], spreads: &mut [Spread], effort: &Effort) -> Result<bool, Halt> {
     let (budget, jumps, dimension) = (&effort.total, graph.system.network().jumps, graph.space.dimension());
     let (initial, forward) =
         (Region::initial(graph, budget)?, || Search::new(graph, Forward, effort.control));

@@ -1,6 +1,7 @@
 //! What a caller may ask of an analysis. Nothing here has to be set.
 
-use crate::reach::{Control, Strategy};
+use crate::control::Control;
+use crate::reach::Strategy;
 use std::path::PathBuf;
 use std::time::Duration;
 

@@ -1,8 +1,8 @@
 //! Sample runs of a model. They prove nothing.
 
+use crate::control::Control;
+use crate::falsify::{Runs, Sample};
 use crate::model::System;
-use crate::reach::Control;
-use crate::reach::runs::{Runs, Sample};
 use std::time::Duration;
 
 /// The numbers that all runs together keep, and the least and most states of one.

@@ -3,11 +3,12 @@
 use super::{
     Sampling, Settings, ranges, refinement, schedule, script, simulate, synthesis, temporal, verify,
 };
+use crate::control::Control;
 use crate::format::{self, Checked, Overrides, Source};
 use crate::model::System;
 use crate::num::unwatched;
-use crate::polyhedra::Affine;
-use crate::reach::{Control, linear};
+use crate::polyhedra::LinearExpr;
+use crate::reach::linear;
 
 /// About a tenth of a second.
 const LONGEST_OPERATION: usize = 100_000_000;
@@ -113,9 +114,9 @@ fn simulate_and_synthesize_can_be_stopped() {
 fn temporal_properties_ranges_and_refinements_can_be_stopped() {
     let system = counters("property far: possibly n0 == 2*n1 + 100");
     assert_stoppable(|settings| format!("{:?}", temporal::decide(&system, &settings.control).1));
-    let difference = Affine {
+    let difference = LinearExpr {
         terms: vec![(1, crate::num::integer(1)), (3, crate::num::integer(-2))],
-        ..Affine::default()
+        ..LinearExpr::default()
     };
     assert_stoppable(|settings| {
         ranges::measure(&system, std::slice::from_ref(&difference), &settings.control).len().to_string()

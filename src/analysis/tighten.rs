@@ -1,11 +1,11 @@
 //! Tightens the bounds of a nonlinear model, by refining the pieces that set them.
 
-use super::pieces::{MAX_LEVEL, Move, Piece, Pieces, SECOND};
+use super::pieces::{MAX_LEVEL, Move, RefinedCell, Refinement, SECOND};
+use crate::falsify::{Extreme, Inner, Runs};
+use crate::kernel::hybrid::ReachSummary;
+use crate::kernel::witness::Attained;
 use crate::model::clocks::steady_rates;
 use crate::num::{Interval, Meter};
-use crate::reach::Attained;
-use crate::reach::hybrid::Findings;
-use crate::reach::runs::{Extreme, Inner, Runs};
 
 /// The work that is worth spending on bounds when no tolerance is asked for.
 const POLISH_WORK: u64 = SECOND;
@@ -22,18 +22,18 @@ fn scales(bounds: &[Interval]) -> Vec<f64> {
 
 /// Refines the pieces in which errors account for much of a reported width. The more a search has
 /// cost, the less a tighter one is worth.
-pub fn polish(pieces: &mut Pieces) {
-    let first_work = pieces.all.iter().map(|piece| piece.findings.work).sum::<u64>();
+pub fn polish(pieces: &mut Refinement) {
+    let first_work = pieces.all.iter().map(|piece| piece.summary.work).sum::<u64>();
     let start = pieces.work - first_work.min(pieces.work);
     while pieces.may_go_on() && pieces.is_complete() && pieces.work - start < POLISH_WORK {
         let accepted = ((pieces.work - start) as f64 / 1e8).clamp(0.02, 0.45);
         let (all, last) = (
-            scales(&pieces.hull(Findings::bounds)),
-            scales(&pieces.hull(|findings| findings.at_horizon.clone())),
+            scales(&pieces.hull(ReachSummary::bounds)),
+            scales(&pieces.hull(|summary| summary.at_horizon.clone())),
         );
-        let step = |piece: &Piece| {
+        let step = |piece: &RefinedCell| {
             let shares =
-                piece.findings.blur.iter().zip(&all).chain(piece.findings.blur_at_horizon.iter().zip(&last));
+                piece.summary.blur.iter().zip(&all).chain(piece.summary.blur_at_horizon.iter().zip(&last));
             let blurred = shares.map(|(blur, scale)| blur / scale).any(|share| share > accepted);
             if blurred && !piece.settled && piece.setbacks == 0 && piece.level < MAX_LEVEL {
                 Move::Sharpen(1)
@@ -45,13 +45,12 @@ pub fn polish(pieces: &mut Pieces) {
         if moves.iter().all(|step| *step == Move::Keep) {
             return;
         }
-        pieces
-            .refine(moves, 4 * POLISH_WORK, |now, before| is_tighter(&now.findings, &before.findings, 0.02));
+        pieces.refine(moves, 4 * POLISH_WORK, |now, before| is_tighter(&now.summary, &before.summary, 0.02));
     }
 }
 
 /// Whether some reported width is less than before by the fraction `share`.
-fn is_tighter(now: &Findings, before: &Findings, share: f64) -> bool {
+fn is_tighter(now: &ReachSummary, before: &ReachSummary, share: f64) -> bool {
     let boxes = [(now.bounds(), before.bounds()), (now.at_horizon.clone(), before.at_horizon.clone())];
     boxes.into_iter().any(|(now, before)| {
         let (now, before) = (now.unwrap_or_default(), before.unwrap_or_default());
@@ -81,11 +80,11 @@ impl Side {
     }
 
     /// A piece's own bound, and the share of the width that its errors account for.
-    fn of(&self, findings: &Findings) -> Option<(f64, f64)> {
+    fn of(&self, summary: &ReachSummary) -> Option<(f64, f64)> {
         let (bounds, blur) = if self.goal.at_horizon {
-            (findings.at_horizon.clone()?, &findings.blur_at_horizon)
+            (summary.at_horizon.clone()?, &summary.blur_at_horizon)
         } else {
-            (findings.bounds()?, &findings.blur)
+            (summary.bounds()?, &summary.blur)
         };
         Some((
             self.top(bounds[self.goal.var]),
@@ -95,11 +94,12 @@ impl Side {
 }
 
 /// The bounds of the variables that are bounded, beside what is attained.
-fn sides(pieces: &Pieces, inner: &Inner) -> Vec<Side> {
-    let (mut sides, steady) = (Vec::new(), steady_rates(pieces.atlas.system.network()));
-    for (at_horizon, bounds) in
-        [(false, pieces.hull(Findings::bounds)), (true, pieces.hull(|findings| findings.at_horizon.clone()))]
-    {
+fn sides(pieces: &Refinement, inner: &Inner) -> Vec<Side> {
+    let (mut sides, steady) = (Vec::new(), steady_rates(pieces.cache.system.network()));
+    for (at_horizon, bounds) in [
+        (false, pieces.hull(ReachSummary::bounds)),
+        (true, pieces.hull(|summary| summary.at_horizon.clone())),
+    ] {
         let attained = if at_horizon { &inner.at_horizon } else { &inner.anywhere };
         for (var, scale) in scales(&bounds).into_iter().enumerate().filter(|(_, scale)| scale.is_finite()) {
             // The time alone gives such a variable its value.
@@ -117,10 +117,10 @@ fn sides(pieces: &Pieces, inner: &Inner) -> Vec<Side> {
 
 /// Refines the enclosure and searches for extreme runs until each bound is within `tolerance` of an
 /// attained value. Returns what is attained, and a note if the tolerance was not met.
-pub fn meet(pieces: &mut Pieces, runs: &mut Runs, tolerance: f64) -> (Inner, Option<String>) {
+pub fn meet(pieces: &mut Refinement, runs: &mut Runs, tolerance: f64) -> (Inner, Option<String>) {
     let goals: Vec<_> = sides(pieces, &Inner::default()).into_iter().map(|side| side.goal).collect();
-    let explored = pieces.all.iter().map(|piece| piece.findings.closed_at).fold(0.0, f64::max);
-    let span = (!pieces.atlas.has_horizon())
+    let explored = pieces.all.iter().map(|piece| piece.summary.closed_at).fold(0.0, f64::max);
+    let span = (!pieces.cache.has_horizon())
         .then(|| (8.0 * explored).max(2.0 * last_time(pieces)).max(runs.natural_span()));
     let (mut effort, mut stalls, mut best) = (0, 0, f64::INFINITY);
     pieces.all.iter_mut().for_each(|piece| (piece.settled, piece.setbacks) = (false, 0));
@@ -144,7 +144,7 @@ pub fn meet(pieces: &mut Pieces, runs: &mut Runs, tolerance: f64) -> (Inner, Opt
             pieces
                 .all
                 .iter()
-                .filter_map(|piece| side.of(&piece.findings))
+                .filter_map(|piece| side.of(&piece.summary))
                 .all(|(_, blur)| 2.0 * blur < side.gap(side.outer))
         });
         let affordable = (SECOND / 20) << (2 * effort) < pieces.work.max(SECOND);
@@ -155,23 +155,23 @@ pub fn meet(pieces: &mut Pieces, runs: &mut Runs, tolerance: f64) -> (Inner, Opt
             }
         }
         pieces.refine(moves, u64::MAX, |now, before| {
-            is_tighter(&now.findings, &before.findings, 0.1 * tolerance)
+            is_tighter(&now.summary, &before.summary, 0.1 * tolerance)
         });
     }
 }
 
 /// The latest time that the search reached.
-fn last_time(pieces: &Pieces) -> f64 {
-    let times = pieces.all.iter().filter_map(|piece| Some(piece.findings.bounds()?.pop()?.hi()));
+fn last_time(pieces: &Refinement) -> f64 {
+    let times = pieces.all.iter().filter_map(|piece| Some(piece.summary.bounds()?.pop()?.hi()));
     times.filter(|time| time.is_finite()).fold(0.0, f64::max)
 }
 
 /// What to do with a piece, given the bounds that are still too far out.
-fn step(piece: &Piece, open: &[Side], tolerance: f64) -> Move {
+fn step(piece: &RefinedCell, open: &[Side], tolerance: f64) -> Move {
     let own = open
         .iter()
         .filter(|side| side.inner.is_finite())
-        .filter_map(|side| side.of(&piece.findings).map(|(outer, blur)| (side.gap(outer), blur)));
+        .filter_map(|side| side.of(&piece.summary).map(|(outer, blur)| (side.gap(outer), blur)));
     let Some((gap, blur)) =
         own.filter(|(gap, _)| *gap > tolerance).max_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| !piece.settled)
     else {
@@ -188,8 +188,8 @@ fn step(piece: &Piece, open: &[Side], tolerance: f64) -> Move {
     }
 }
 
-fn shortfall(pieces: &Pieces, side: &Side, tolerance: f64) -> String {
-    let name = &pieces.atlas.system.network().variables[side.goal.var].name;
+fn shortfall(pieces: &Refinement, side: &Side, tolerance: f64) -> String {
+    let name = &pieces.cache.system.network().variables[side.goal.var].name;
     let bound = format!(
         "the {} bound of {name}{}",
         if side.goal.is_max { "upper" } else { "lower" },

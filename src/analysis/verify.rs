@@ -1,13 +1,17 @@
 //! Decides a model's properties and bounds its reachable states.
 
 use super::decide::decide;
-use super::pieces::Pieces;
+use super::pieces::Refinement;
 use super::tighten::{meet, polish};
 use super::{Settings, exactness, fallback, independent};
+use crate::control::Control;
+use crate::falsify::Runs;
+use crate::kernel::exact;
+use crate::kernel::hybrid::{
+    Incomplete, InitialCell, LocationCache, PossibleViolation, ReachSummary, finish_segments, rounded,
+};
 use crate::model::System;
-use crate::reach::hybrid::{Atlas, Findings, Obstacle, Start, Touch, finish_segments, rounded};
-use crate::reach::runs::Runs;
-use crate::reach::{Control, Finding, Method, Outcome, Reached, Segment, Strategy, linear};
+use crate::reach::{Finding, Method, Outcome, Reached, Segment, Strategy, linear};
 
 /// Expressions are walked recursively, to the depth that the readers allow.
 pub(super) const STACK_BYTES: usize = 64 << 20;
@@ -38,13 +42,13 @@ fn coarsened(system: &System, settings: &Settings) -> Option<f64> {
     let decade = 10f64.powf(least.log10().floor());
     let round =
         [1.0, 2.0, 5.0, 10.0].map(|k| k * decade).into_iter().find(|round| *round >= least * (1.0 - 1e-9));
-    round.filter(|_| step < least * (1.0 - 1e-9) && !linear::is_linear(system))
+    round.filter(|_| step < least * (1.0 - 1e-9) && !exact::is_linear(system))
 }
 
 fn whole(system: &System, settings: &Settings, control: &Control) -> Outcome {
     let control = control.clone();
     let is_forced = matches!(settings.strategy.method, Some(Method::Partition | Method::Cone));
-    if !is_forced && linear::is_linear(system) {
+    if !is_forced && exact::is_linear(system) {
         let Settings { segments, strategy, tolerance, .. } = *settings;
         return linear::explore(
             system,
@@ -52,7 +56,7 @@ fn whole(system: &System, settings: &Settings, control: &Control) -> Outcome {
         );
     }
     let step = |control: &Control| pooled(settings, || verify_nonlinear(system, settings, control));
-    if linear::has_linear_conditions(system) {
+    if exact::has_linear_conditions(system) {
         fallback::verify(system, settings, &control, step)
     } else {
         step(&control)
@@ -71,15 +75,15 @@ pub(super) fn pooled<T: Send>(settings: &Settings, work: impl FnOnce() -> T + Se
 }
 
 fn verify_nonlinear(system: &System, settings: &Settings, control: &Control) -> Outcome {
-    let (atlas, properties) = (Atlas::new(system), system.network().properties.len());
-    let starts = match Start::all(&atlas) {
+    let (cache, properties) = (LocationCache::new(system), system.network().properties.len());
+    let starts = match InitialCell::all(&cache) {
         Ok(starts) => starts,
         Err(error) => {
             let findings = vec![Finding::Unknown(error.to_string()); properties];
             return Outcome { incomplete: Some(error.to_string()), findings, ..Outcome::default() };
         }
     };
-    let (mut pieces, mut runs) = (Pieces::new(&atlas, settings, control), Runs::new(system, control));
+    let (mut pieces, mut runs) = (Refinement::new(&cache, settings, control), Runs::new(system, control));
     let mut traces = decide(&mut pieces, &mut runs, starts);
     control.dismiss_rival();
     let mut outcome = Outcome::default();
@@ -98,15 +102,15 @@ fn verify_nonlinear(system: &System, settings: &Settings, control: &Control) -> 
     }
 
     let exhausted = !pieces.may_go_on();
-    let mut all = Findings::default();
+    let mut all = ReachSummary::default();
     // The smallest pieces say most about where a bad set is touched.
     pieces.all.sort_by_key(|piece| std::cmp::Reverse(piece.depth()));
-    pieces.all.into_iter().for_each(|piece| all.absorb(piece.findings));
-    outcome.incomplete = all.obstacle.as_ref().map(|obstacle| match obstacle {
-        Obstacle::Work(_) if traces.len() == properties && properties > 0 => {
+    pieces.all.into_iter().for_each(|piece| all.absorb(piece.summary));
+    outcome.incomplete = all.incomplete.as_ref().map(|incomplete| match incomplete {
+        Incomplete::Work(_) if traces.len() == properties && properties > 0 => {
             "the search was cut short, since every property is violated".into()
         }
-        _ => obstacle.describe(system),
+        _ => incomplete.describe(system),
     });
     let mut finding =
         |property| match (traces.remove(&property), all.touches.get(&property), &outcome.incomplete) {
@@ -120,7 +124,13 @@ fn verify_nonlinear(system: &System, settings: &Settings, control: &Control) -> 
 }
 
 /// Where a property could not be proved, by what margin it seems to hold, and what would help.
-fn explain(system: &System, runs: &mut Runs, property: usize, touch: &Touch, exhausted: bool) -> String {
+fn explain(
+    system: &System,
+    runs: &mut Runs,
+    property: usize,
+    touch: &PossibleViolation,
+    exhausted: bool,
+) -> String {
     let approach = runs.closest(property);
     let margin = match &approach {
         Some(near) if near.distance > 0.0 => {
@@ -151,19 +161,19 @@ fn explain(system: &System, runs: &mut Runs, property: usize, touch: &Touch, exh
 }
 
 /// Adds the reached states to an outcome.
-fn with_states(mut outcome: Outcome, findings: Findings, time: usize, settings: &Settings) -> Outcome {
+fn with_states(mut outcome: Outcome, summary: ReachSummary, time: usize, settings: &Settings) -> Outcome {
     outcome.at_horizon =
-        findings.at_horizon.filter(|_| outcome.incomplete.is_none()).map(|states| states[..time].to_vec());
-    if let Some(step) = settings.step.filter(|_| findings.subdivided) {
+        summary.at_horizon.filter(|_| outcome.incomplete.is_none()).map(|states| states[..time].to_vec());
+    if let Some(step) = settings.step.filter(|_| summary.subdivided) {
         outcome.notes.push(format!("a step of {step} is too long to validate, so it was subdivided inside"));
     }
-    if let Some(step) = settings.step.filter(|step| findings.coarsest > *step) {
+    if let Some(step) = settings.step.filter(|step| summary.coarsest > *step) {
         outcome.notes.push(format!(
             "a step of {step:e} would give too many segments, so steps of up to {} were used",
-            rounded(findings.coarsest)
+            rounded(summary.coarsest)
         ));
     }
-    for (location, (place, seen)) in findings.places.into_iter().enumerate() {
+    for (location, (place, seen)) in summary.places.into_iter().enumerate() {
         for mut slice in finish_segments(seen.slices, &seen.bounds, settings.step) {
             let when = slice.states.remove(time);
             outcome.segments.push(Segment { location, time: when, bounds: slice.states, faces: slice.faces });

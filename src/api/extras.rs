@@ -4,9 +4,9 @@ use super::{Model, isolated};
 use crate::analysis::ranges::{Spread, enclosed, measure};
 use crate::analysis::{Settings, temporal};
 use crate::format::{self, Error};
+use crate::kernel::exact::is_linear;
 use crate::model::Expr;
-use crate::polyhedra::Affine;
-use crate::reach::linear::is_linear;
+use crate::polyhedra::LinearExpr;
 use crate::reach::{Finding, Outcome};
 use std::time::Instant;
 
@@ -34,7 +34,7 @@ impl Model {
         };
         let forms = expressions.iter().filter_map(Expr::linear);
         let forms: Vec<_> = forms
-            .map(|form| Affine { terms: form.values.into_iter().collect(), constant: form.constant })
+            .map(|form| LinearExpr { terms: form.values.into_iter().collect(), constant: form.constant })
             .collect();
         let spreads = match forms.len() {
             0 => Ok(Some(Vec::new())),

@@ -4,8 +4,8 @@ use super::{Model, isolated};
 use crate::analysis::Settings;
 use crate::analysis::refinement::{Split, never_starts, refines, replace};
 use crate::format::{Diagnostic, Error};
+use crate::kernel::exact::is_linear;
 use crate::model::{Footprint, System};
-use crate::reach::linear::is_linear;
 use crate::reach::{Outcome, Verdict};
 use crate::report::{Premise, Refinement, Report};
 

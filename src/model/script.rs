@@ -1,5 +1,6 @@
 //! The region commands that come with a HyTech or PHAVer model, in one form for both languages.
 
+pub use super::Direction;
 use super::{Network, Predicate, Relation, VarId};
 
 /// Holds one set of states while a script runs.
@@ -23,12 +24,6 @@ pub struct Script {
     pub allows_hulls: bool,
     /// It prints results, and none is about the states that are reachable from the model's `init`.
     pub stands_alone: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Direction {
-    Forward,
-    Backward,
 }
 
 /// An expression whose value is a set of states.
@@ -129,12 +124,6 @@ pub enum Layout {
     Constraints,
     /// A row of coordinates for each vertex.
     Vertices,
-}
-
-impl Direction {
-    pub fn reversed(self) -> Self {
-        if self == Self::Forward { Self::Backward } else { Self::Forward }
-    }
 }
 
 impl Set {

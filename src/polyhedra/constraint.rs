@@ -8,12 +8,12 @@ use num_traits::One;
 
 /// `constant + Σ factor x[var]`. A variable may occur in several terms.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Affine {
+pub struct LinearExpr {
     pub terms: Vec<(usize, Rational)>,
     pub constant: Rational,
 }
 
-impl Affine {
+impl LinearExpr {
     /// `x[var]`.
     pub fn variable(var: usize) -> Self {
         Self { terms: vec![(var, Rational::one())], constant: Rational::default() }
@@ -43,7 +43,7 @@ impl Affine {
     }
 }
 
-impl std::ops::Neg for Affine {
+impl std::ops::Neg for LinearExpr {
     type Output = Self;
     fn neg(self) -> Self {
         Self { terms: self.terms.into_iter().map(|(var, x)| (var, -x)).collect(), constant: -self.constant }
@@ -61,7 +61,7 @@ pub struct Constraint {
 
 impl Constraint {
     /// `form < 0`, `form <= 0` or `form == 0` in a space of `dimension` variables.
-    pub fn new(dimension: usize, form: &Affine, sign: Sign) -> Self {
+    pub fn new(dimension: usize, form: &LinearExpr, sign: Sign) -> Self {
         let mut terms = form.scaled().0;
         terms.iter_mut().for_each(|term| term.1 = -&term.1);
         Self::from_row(dimension, Row::new(terms), sign)
@@ -84,8 +84,8 @@ impl Constraint {
     }
 
     /// Constraints that hold for `form` exactly when it is within `slack` of a value of that sign.
-    pub fn within(dimension: usize, form: Affine, slack: &Rational, sign: Sign) -> Vec<Self> {
-        let below = |form: Affine, sign| Self::new(dimension, &form.plus(&-slack), sign);
+    pub fn within(dimension: usize, form: LinearExpr, slack: &Rational, sign: Sign) -> Vec<Self> {
+        let below = |form: LinearExpr, sign| Self::new(dimension, &form.plus(&-slack), sign);
         if sign == Sign::Zero && *slack != Rational::default() {
             vec![below(form.clone(), Sign::NonPositive), below(-form, Sign::NonPositive)]
         } else {
@@ -101,9 +101,9 @@ impl Constraint {
     }
 
     /// The function that is compared with zero. None of its terms is zero.
-    pub fn form(&self) -> Affine {
+    pub fn form(&self) -> LinearExpr {
         let term = |(column, x): &Term| (column - 1, Ratio::whole(-x).rational());
-        Affine { terms: split(&self.row).1.iter().map(term).collect(), constant: self.constant() }
+        LinearExpr { terms: split(&self.row).1.iter().map(term).collect(), constant: self.constant() }
     }
 
     pub fn constant(&self) -> Rational {

@@ -2,7 +2,7 @@
 //! it couples, and leaves the work on them to a plain polyhedron.
 
 use super::budget::{Budget, Stop};
-use super::constraint::{Affine, Constraint};
+use super::constraint::{Constraint, LinearExpr};
 use super::parts::{Block, Parts, Role, columns_of};
 use super::plain::{Matrix, Motion, Side};
 use super::polyhedron::{Body, Polyhedron};
@@ -154,8 +154,8 @@ impl Polyhedron {
             parts.add(Block { columns: columns.iter().map(|&column| new[column]).collect(), set });
         }
         let copy = |(i, var): (usize, &usize)| {
-            let mut form = -Affine::variable(new[var + 1] - 1);
-            form.terms.extend(Affine::variable(i).terms);
+            let mut form = -LinearExpr::variable(new[var + 1] - 1);
+            form.terms.extend(LinearExpr::variable(i).terms);
             Constraint::new(vars.len(), &form, Sign::Zero)
         };
         let copies: Vec<_> =
@@ -201,10 +201,10 @@ impl Polyhedron {
         budget: &Budget,
     ) -> Result<Option<(Vec<Rational>, Rational)>, Stop> {
         let time = self.dimension();
-        let mut constraints = vec![Constraint::new(time + 1, &-Affine::variable(time), Sign::Negative)];
+        let mut constraints = vec![Constraint::new(time + 1, &-LinearExpr::variable(time), Sign::Negative)];
         for rate in rates.constraints() {
             // For t > 0, `a · r + b` has the sign of `a · end - a · x + b t`.
-            let mut form = Affine { constant: Rational::default(), ..rate.form() };
+            let mut form = LinearExpr { constant: Rational::default(), ..rate.form() };
             let at_end = form.at(end);
             form.terms.push((time, -rate.constant()));
             constraints.push(Constraint::new(time + 1, &(-form).plus(&at_end), rate.sign));

@@ -4,7 +4,7 @@
 //! Equalities are kept, so the set keeps its dimension, and so is every finite bound's finiteness.
 
 use super::budget::{Budget, Stop};
-use super::constraint::{Affine, Constraint};
+use super::constraint::{Constraint, LinearExpr};
 use super::polyhedron::Polyhedron;
 use crate::model::Sign;
 use crate::num::{Interval, Rational, enclose, integer};
@@ -59,7 +59,7 @@ impl Polyhedron {
 
         let mut lost = Vec::new();
         for (var, (old, new)) in bounds.iter().zip(wide.bounds().into_iter().flatten()).enumerate() {
-            let x = Affine::variable(var);
+            let x = LinearExpr::variable(var);
             for (form, old, new) in [(-x.clone(), old.lo(), new.lo()), (x, old.hi(), new.hi())] {
                 if old.is_finite() && !new.is_finite() {
                     let side = self.support(&Constraint::new(self.dimension(), &form, Sign::NonPositive));
@@ -73,7 +73,7 @@ impl Polyhedron {
     /// An inequality that every point satisfies, nearly parallel to `side`, whose coefficients have
     /// at most `bits` bits. `None` if the set is unbounded in the rounded direction, or too far out.
     fn rounded(&self, side: &Constraint, bits: usize, budget: &Budget) -> Result<Option<Constraint>, Stop> {
-        let Affine { terms, constant } = side.form();
+        let LinearExpr { terms, constant } = side.form();
         let most = integer(2).pow(bits.min(side.bits()) as i32) - integer(1);
         let largest = terms.iter().map(|(_, x)| x.abs()).fold(constant.abs(), Ord::max);
         let mut scale = (&most - integer(1)) / largest;
@@ -81,7 +81,7 @@ impl Polyhedron {
             budget.spend(3000 * self.dimension() + self.bytes())?;
             let terms = terms.iter().map(|(var, x)| (*var, (x * &scale).round()));
             let terms: Vec<_> = terms.filter(|(_, x)| !x.is_zero()).collect();
-            let form = Affine { terms, constant: Rational::zero() };
+            let form = LinearExpr { terms, constant: Rational::zero() };
             let top = self.range(&form).and_then(|range| range.upper).filter(|_| !form.terms.is_empty());
             // Every point has form <= top <= ceil(top).
             let Some(top) = top.map(|top| top.value.ceil()) else { return Ok(None) };
@@ -136,7 +136,7 @@ mod tests {
         let mut plane = |index| {
             let factors: Vec<i64> = (0..dimension).map(|_| rng.i64(-1 << 40..1 << 40)).collect();
             let length = factors.iter().map(|&x| (x as f64).powi(2)).sum::<f64>().sqrt() as i64;
-            let form = Affine::dense(&Vec::from_iter(factors.into_iter().map(integer)), Rational::zero());
+            let form = LinearExpr::dense(&Vec::from_iter(factors.into_iter().map(integer)), Rational::zero());
             let limit = form.at(&centre) + integer(length);
             let sign = if index % 5 == 0 { Sign::Negative } else { Sign::NonPositive };
             Constraint::new(dimension, &form.plus(&-limit), sign)

@@ -1,6 +1,6 @@
 //! Numbers read off a polyhedron: exact ranges, an outward box, a point.
 
-use super::constraint::Affine;
+use super::constraint::LinearExpr;
 use super::int::{Int, Ratio};
 use super::parts::{Parts, Role};
 use super::plain::{Limit, Vector, View};
@@ -25,7 +25,7 @@ pub struct Range {
 
 impl Polyhedron {
     /// The exact range of `form`. `None` if the set is empty.
-    pub fn range(&self, form: &Affine) -> Option<Range> {
+    pub fn range(&self, form: &LinearExpr) -> Option<Range> {
         let (mut terms, scale) = form.scaled();
         tidy(&mut terms);
         let end = |Limit { mut value, attained }| {
@@ -59,7 +59,7 @@ impl Polyhedron {
 
     pub fn contains_point(&self, point: &[Rational]) -> bool {
         let point: Vector =
-            Affine::dense(point, integer(1)).scaled().0.into_iter().map(|term| term.1).collect();
+            LinearExpr::dense(point, integer(1)).scaled().0.into_iter().map(|term| term.1).collect();
         self.parts().is_some_and(|parts| parts.holds(point.view(), &mut Vector::default()))
     }
 }

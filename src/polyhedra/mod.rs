@@ -28,7 +28,7 @@ mod tests;
 mod union;
 
 pub use budget::{Budget, Stop, check_size};
-pub use constraint::{Affine, Constraint};
+pub use constraint::{Constraint, LinearExpr};
 pub use limit::{Limit, Size};
 pub use measure::{End, Range};
 pub use polyhedron::Polyhedron;

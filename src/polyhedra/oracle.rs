@@ -1,7 +1,7 @@
 //! A slow model of polyhedra for the tests: lists of rational inequalities and Fourier-Motzkin
 //! elimination. It shares no arithmetic with the code under test.
 
-use super::{Affine, Budget, Constraint, Polyhedron};
+use super::{Budget, Constraint, LinearExpr, Polyhedron};
 use crate::model::Sign;
 use crate::num::{Rational, integer};
 use num_traits::{Signed, Zero};
@@ -58,7 +58,7 @@ impl Naive {
     pub fn polyhedron(&self) -> Polyhedron {
         let constraint = |row: &Inequality| {
             let sign = if row.strict { Sign::Negative } else { Sign::NonPositive };
-            Constraint::new(self.dimension, &Affine::dense(&row.factors, row.constant.clone()), sign)
+            Constraint::new(self.dimension, &LinearExpr::dense(&row.factors, row.constant.clone()), sign)
         };
         let constraints: Vec<_> = self.rows.iter().map(constraint).collect();
         Polyhedron::new(self.dimension, &constraints, &Budget::default()).unwrap()

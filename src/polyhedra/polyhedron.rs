@@ -1,7 +1,7 @@
 //! The polyhedron type, and the operations that work on constraints: intersection and containment.
 
 use super::budget::{Budget, Stop};
-use super::constraint::{Affine, Constraint};
+use super::constraint::{Constraint, LinearExpr};
 use super::extent::Extent;
 use super::faces::Faces;
 use super::parts::{Block, Parts, Role, columns_of};
@@ -60,7 +60,7 @@ impl Polyhedron {
     pub fn point(coordinates: &[Rational], budget: &Budget) -> Result<Self, Stop> {
         let dimension = coordinates.len();
         let fixed = |(var, x): (usize, &Rational)| {
-            Constraint::new(dimension, &Affine::variable(var).plus(&-x), Sign::Zero)
+            Constraint::new(dimension, &LinearExpr::variable(var).plus(&-x), Sign::Zero)
         };
         Self::new(dimension, &coordinates.iter().enumerate().map(fixed).collect::<Vec<_>>(), budget)
     }

@@ -1,7 +1,7 @@
 //! Simultaneous assignments and relations, as a relation between the old and the new values.
 
 use super::budget::{Budget, Stop};
-use super::constraint::{Affine, Constraint};
+use super::constraint::{Constraint, LinearExpr};
 use super::polyhedron::Polyhedron;
 use crate::model::Sign;
 use crate::num::{Rational, integer};
@@ -11,14 +11,14 @@ use num_traits::Zero;
 #[derive(Clone, Debug)]
 pub struct Update {
     pub var: usize,
-    pub value: Affine,
+    pub value: LinearExpr,
     pub slack: Rational,
 }
 
 /// `old + Σ factor x'[var] + [-slack, slack]` has the sign, where `x'` is the state after the reset.
 #[derive(Clone, Debug)]
 pub struct Link {
-    pub old: Affine,
+    pub old: LinearExpr,
     pub new: Vec<(usize, Rational)>,
     pub slack: Rational,
     pub sign: Sign,

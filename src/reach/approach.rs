@@ -1,5 +1,6 @@
 //! The ways to search a linear model: what a caller may force, and what a result says was used.
 
+use crate::model::Direction;
 use crate::polyhedra::{Limit, Size};
 use serde::{Deserialize, Serialize};
 use std::fmt;
@@ -21,16 +22,6 @@ pub enum Method {
     Partition,
     /// For flows that read the state: find polyhedra that no run leaves, by cone iteration
     Cone,
-}
-
-/// Which way a search follows the runs of a model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub enum Direction {
-    /// From the initial states
-    Forward,
-    /// From the states that violate a property
-    Backward,
 }
 
 /// The one set that stands for the sets of a location.
@@ -74,13 +65,6 @@ pub struct Approach {
     pub join: Option<Hull>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub widen: Option<usize>,
-}
-
-impl Direction {
-    /// The other one.
-    pub(crate) fn reversed(self) -> Self {
-        if self == Self::Forward { Self::Backward } else { Self::Forward }
-    }
 }
 
 impl Strategy {

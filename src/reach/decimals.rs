@@ -3,7 +3,7 @@
 
 use crate::model::{Sign, VarId};
 use crate::num::{Interval, Rational, decimal, exact};
-use crate::polyhedra::{Affine, Constraint, Polyhedron};
+use crate::polyhedra::{Constraint, LinearExpr, Polyhedron};
 use rustc_hash::FxHashMap;
 
 /// The most significant digits that a bound is printed with.
@@ -30,7 +30,7 @@ impl Decimals {
     /// of an outcome has to be taken in, or none.
     pub fn note(&mut self, bounds: &[Interval], sets: &[Polyhedron]) {
         self.note_with(bounds, |var, side, short| {
-            let excess = Affine::variable(var).plus(&-short);
+            let excess = LinearExpr::variable(var).plus(&-short);
             let form = if side == 0 { -excess } else { excess };
             sets.iter().all(|set| set.implies(&Constraint::new(set.dimension(), &form, Sign::NonPositive)))
         });

@@ -1,8 +1,11 @@
 //! What a search establishes. Boxes and states list the model's variables in order.
 
 use super::Approach;
-use crate::model::{Expr, Place, Sign, VarId};
-use crate::num::{Interval, Rational, boxes, enclose};
+use crate::kernel::exact::Face;
+use crate::kernel::hybrid::Engine;
+use crate::kernel::witness::{Attained, Event, TraceState};
+use crate::model::Place;
+use crate::num::{Interval, boxes};
 
 /// The answer for one property, or for all of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,57 +17,6 @@ pub enum Verdict {
     Unsafe,
     /// Neither was proved.
     Unknown,
-}
-
-/// The engine that let time pass in a location.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Engine {
-    Interval,
-    Polyhedra,
-}
-
-/// A number in a trace.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Value {
-    Exact(Rational),
-    Enclosed(Interval),
-}
-
-/// How a run got to a state of its trace from the one before.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Event {
-    Start,
-    Flow,
-    Jump { label: Option<String> },
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct TraceState {
-    pub event: Event,
-    pub place: Place,
-    pub time: Value,
-    pub values: Vec<Value>,
-    /// How a flow got here, unless it went in a straight line between exact states.
-    pub course: Option<Course>,
-}
-
-/// What it takes to replay and to draw one flow of a trace.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Course {
-    /// The constant value of each range in a variable's flow, or of its rate if no equation gives that.
-    pub disturbances: Vec<(VarId, Rational)>,
-    /// The rates of those variables with the values written in.
-    pub rates: Vec<(VarId, Expr)>,
-    /// Approximate states along the way. Each ends with its time.
-    pub path: Vec<Vec<f64>>,
-}
-
-/// Some run is proved to have a value of at most `low`, and some run one of at least `high`. Where
-/// all runs agree, `low` is a little above `high`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Attained {
-    pub low: f64,
-    pub high: f64,
 }
 
 /// What is known about one property.
@@ -83,15 +35,6 @@ pub struct Reached {
     pub place: Place,
     pub engine: Engine,
     pub bounds: Vec<Interval>,
-}
-
-/// `Σ factors[i] x_i + constant` compared with zero. After the variables there may be one more
-/// factor, for time.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Face {
-    pub factors: Vec<Rational>,
-    pub constant: Rational,
-    pub sign: Sign,
 }
 
 /// A part of the reach set.
@@ -136,31 +79,6 @@ pub struct Outcome {
     pub decimals: super::Decimals,
     /// Conditions of the model language that hold in all reachable states of some of the locations.
     pub invariants: Vec<(Place, String)>,
-}
-
-impl Value {
-    pub fn enclosure(&self) -> Interval {
-        match self {
-            Self::Exact(value) => enclose(value),
-            Self::Enclosed(value) => *value,
-        }
-    }
-}
-
-impl Attained {
-    /// Says nothing.
-    pub const NONE: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
-
-    /// Takes in a box that is proved to contain a reachable state.
-    pub fn include(all: &mut [Self], states: &[Interval]) {
-        Self::absorb(all, &states.iter().map(|x| Self { low: x.hi(), high: x.lo() }).collect::<Vec<_>>());
-    }
-
-    pub fn absorb(all: &mut [Self], more: &[Self]) {
-        all.iter_mut()
-            .zip(more)
-            .for_each(|(a, b)| *a = Self { low: a.low.min(b.low), high: a.high.max(b.high) });
-    }
 }
 
 impl Finding {

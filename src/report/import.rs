@@ -4,11 +4,11 @@ use super::Report;
 use super::json::{Ends, RELATIONS};
 use crate::format::serial::{Members, check_version, from_json};
 use crate::format::{self, Diagnostic, Error, Overrides, Source, quoted};
+use crate::kernel::hybrid::Engine;
+use crate::kernel::witness::{Attained, Course, Event, TraceState, Value};
 use crate::model::{Network, Place};
 use crate::num::{Interval, Rational};
-use crate::reach::{
-    self, Account, Approach, Attained, Course, Engine, Event, Finding, Outcome, Reached, TraceState, Value,
-};
+use crate::reach::{self, Account, Approach, Finding, Outcome, Reached};
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -282,7 +282,7 @@ impl Reader<'_> {
         })
     }
 
-    fn face(&self, face: &Face) -> Result<reach::Face, Diagnostic> {
+    fn face(&self, face: &Face) -> Result<crate::kernel::exact::Face, Diagnostic> {
         let mut factors = vec![Rational::default(); self.index.len()];
         for (name, factor) in &face.factors.0 {
             factors[self.variable(name)?] = rational(factor)?;
@@ -290,7 +290,7 @@ impl Reader<'_> {
         factors.extend(face.time.as_ref().map(rational).transpose()?);
         let (sign, _) = (RELATIONS.iter().find(|(_, symbol)| *symbol == face.relation.0))
             .ok_or_else(|| Diagnostic::new(format!("unknown relation {}", quoted(&face.relation.0))))?;
-        Ok(reach::Face { factors, constant: rational(&face.constant)?, sign: *sign })
+        Ok(crate::kernel::exact::Face { factors, constant: rational(&face.constant)?, sign: *sign })
     }
 
     fn trace(&self, trace: Option<&RawValue>) -> Result<Vec<TraceState>, Diagnostic> {

@@ -1,12 +1,12 @@
 //! The JSON form of a result. Segments are written one at a time, never gathered in a tree.
 
 use super::{Report, engine_name, verdict_name};
-use crate::format::Checked;
 use crate::format::serial::Members;
-use crate::format::{JsonModel, Printer};
+use crate::format::{Checked, JsonModel, Printer};
+use crate::kernel::witness::{Attained, Event, TraceState, Value};
 use crate::model::Sign;
 use crate::num::{Interval, Rational, decimal};
-use crate::reach::{self, Approach, Attained, Event, Finding, TraceState, Value};
+use crate::reach::{Approach, Finding};
 use num_traits::Zero;
 use serde::{Serialize, Serializer};
 use std::io::{self, Write};
@@ -197,7 +197,7 @@ impl Report {
         }
     }
 
-    fn face(&self, face: &reach::Face) -> Face<'_> {
+    fn face(&self, face: &crate::kernel::exact::Face) -> Face<'_> {
         let spelled = |factor: &Rational| (!factor.is_zero()).then(|| factor.to_string());
         Face {
             factors: self

@@ -26,10 +26,10 @@ pub use schedule::{Schedule, TaskResult};
 pub use simulation::Simulation;
 pub use synthesis::Synthesis;
 
+use crate::falsify::Sample;
 use crate::format::Error;
 use crate::model::{Network, System};
 use crate::num::Interval;
-use crate::reach::runs::Sample;
 use crate::reach::{Finding, Outcome, Verdict};
 use std::io::{self, Write};
 use std::path::Path;
@@ -220,9 +220,9 @@ fn verdict_name(verdict: Verdict) -> &'static str {
     }
 }
 
-fn engine_name(engine: crate::reach::Engine) -> &'static str {
+fn engine_name(engine: crate::kernel::hybrid::Engine) -> &'static str {
     match engine {
-        crate::reach::Engine::Interval => "interval",
-        crate::reach::Engine::Polyhedra => "polyhedra",
+        crate::kernel::hybrid::Engine::Interval => "interval",
+        crate::kernel::hybrid::Engine::Polyhedra => "polyhedra",
     }
 }

@@ -4,11 +4,14 @@ use super::json::{self, Path};
 use super::table::{Table, paragraph};
 use super::text::{PROPERTIES, VARIABLES, nearest, rest};
 use super::{Axes, Format, OutputFile, Report, csv, plot};
+use crate::falsify::{self};
+use crate::falsify::{Ending, Sample};
 use crate::format::serial::Members;
 use crate::format::{Checked, Error};
+use crate::kernel::hybrid::Engine;
+use crate::kernel::witness::{Event, TraceState, Value};
 use crate::num::Interval;
-use crate::reach::runs::{self, Ending, Sample};
-use crate::reach::{Engine, Event, Outcome, Reached, TraceState, Value};
+use crate::reach::{Outcome, Reached};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use std::fmt::{self, Display, Formatter};
@@ -195,7 +198,7 @@ impl Simulation {
 
     /// The start of a run, its state after each jump, and its end.
     fn trace(run: &Sample) -> Vec<TraceState> {
-        let state = |event: Event, leg: &runs::Leg, state: &Vec<f64>| {
+        let state = |event: Event, leg: &Leg, state: &Vec<f64>| {
             let mut values: Vec<_> = state.iter().map(|&x| Value::Enclosed(Interval::point(x))).collect();
             Some(TraceState { event, place: leg.place.clone(), time: values.pop()?, values, course: None })
         };

@@ -1,10 +1,13 @@
 //! Proved runs and inner bounds in each form of a report.
 
 use super::{OutputFile, Report};
+use crate::control::Control;
+use crate::falsify::{Hint, Runs};
 use crate::format::{self, Overrides};
+use crate::kernel::hybrid::Engine;
+use crate::kernel::witness::Attained;
 use crate::num::Interval;
-use crate::reach::runs::{Hint, Runs};
-use crate::reach::{Attained, Control, Engine, Finding, Outcome, Reached, Segment};
+use crate::reach::{Finding, Outcome, Reached, Segment};
 use serde_json::{Value, json};
 
 #[test]

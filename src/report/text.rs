@@ -2,9 +2,10 @@
 
 use super::table::{Table, paragraph};
 use super::{PropertyResult, Report, engine_name, verdict_name};
+use crate::kernel::witness::{Attained, Event, TraceState, Value};
 use crate::model::Expr;
 use crate::num::{Interval, decimal};
-use crate::reach::{Account, Attained, Event, Finding, TraceState, Value, Verdict};
+use crate::reach::{Account, Finding, Verdict};
 use std::fmt::{self, Display, Formatter};
 
 pub const PROPERTIES: usize = 8;

@@ -4,11 +4,11 @@
 //! end of a delay, and its duration. A delay is a *leg*: a straight line that lies in one convex cell
 //! of the states in which time may pass, but for one end. Every straight delay is a chain of legs.
 
-use crate::model::{Flow, Footprint, Network, Sign, System, VarId, Variable, VariableKind};
+use crate::model::{Direction, Flow, Footprint, Network, Sign, System, VarId, Variable, VariableKind};
 use crate::num::Rational;
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Stop, check_size};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop, check_size};
 use crate::reach::linear::region::pieces::{intersection, pruned};
-use crate::reach::linear::{Direction, Graph, Halt, Link, Site};
+use crate::reach::linear::{Graph, Halt, Link, Site};
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::rc::Rc;
@@ -90,15 +90,16 @@ impl<'a> Board<'a> {
 
     /// `x[var] == value` for each of `vars`, with the values of `point`.
     pub fn fixed(&self, vars: impl IntoIterator<Item = usize>, point: &[Rational]) -> Vec<Constraint> {
-        let pin = |var| Constraint::new(point.len(), &Affine::variable(var).plus(&-&point[var]), Sign::Zero);
+        let pin =
+            |var| Constraint::new(point.len(), &LinearExpr::variable(var).plus(&-&point[var]), Sign::Zero);
         vars.into_iter().map(pin).collect()
     }
 
     /// The pairs that agree on the shared variables.
     pub fn equal(&self, budget: &Budget) -> Result<Polyhedron, Stop> {
         let equal = |&[first, second]: &[VarId; 2]| {
-            let mut form = -Affine::variable(first);
-            form.terms.extend(Affine::variable(self.layout.own[1].start + second).terms);
+            let mut form = -LinearExpr::variable(first);
+            form.terms.extend(LinearExpr::variable(self.layout.own[1].start + second).terms);
             Constraint::new(self.layout.dimension(), &form, Sign::Zero)
         };
         let equalities: Vec<_> = self.layout.shared.iter().map(equal).collect();
@@ -126,12 +127,14 @@ impl<'a> Board<'a> {
     pub fn strides(&self, graph: &Graph, site: &Site, budget: &Budget) -> Result<Polyhedron, Halt> {
         let (width, duration, dimension) =
             (self.layout.width(), self.layout.duration(), self.layout.dimension());
-        let mut constraints = vec![Constraint::new(dimension, &-Affine::variable(duration), Sign::Negative)];
+        let mut constraints =
+            vec![Constraint::new(dimension, &-LinearExpr::variable(duration), Sign::Negative)];
         for rate in graph.rates(site, budget)?.constraints() {
             // For d > 0, a·r + c has the sign of a·(end - start) + c d.
-            let Affine { terms, constant } = rate.form();
+            let LinearExpr { terms, constant } = rate.form();
             let moved = terms.into_iter().flat_map(|(var, factor)| [(var, -&factor), (var + width, factor)]);
-            let form = Affine { terms: moved.chain([(duration, constant)]).collect(), ..Affine::default() };
+            let form =
+                LinearExpr { terms: moved.chain([(duration, constant)]).collect(), ..LinearExpr::default() };
             constraints.push(Constraint::new(dimension, &form, rate.sign()));
         }
         Ok(Polyhedron::new(dimension, &constraints, budget)?)
@@ -176,12 +179,12 @@ impl<'a> Board<'a> {
                 .extend(self.internal(site, budget)?.flat_map(|link| link.transition.jump.guard().concat()));
         }
         let twin = |var: usize| layout.shared.iter().find(|pair| layout.own[1].start + pair[1] == var);
-        for Affine { terms, constant } in planes.iter().map(Constraint::form) {
+        for LinearExpr { terms, constant } in planes.iter().map(Constraint::form) {
             let terms = terms.into_iter().map(|(var, factor)| Some((twin(var)?[0], factor)));
-            let Some(form) = terms.collect::<Option<_>>().map(|terms| Affine { terms, constant }) else {
+            let Some(form) = terms.collect::<Option<_>>().map(|terms| LinearExpr { terms, constant }) else {
                 continue;
             };
-            let side = |form: Affine| {
+            let side = |form: LinearExpr| {
                 let start = Constraint::new(layout.dimension(), &form, Sign::NonPositive);
                 let end = start.renamed(layout.dimension(), |var| var + layout.width());
                 Polyhedron::new(layout.dimension(), &[start, end], budget)

@@ -5,10 +5,11 @@
 //! so those that are left are a simulation on all that matter.
 
 use super::board::{Board, Challenge, Response, Set, admitted, freed, jumped};
+use crate::model::Direction;
 use crate::polyhedra::{Budget, Polyhedron};
 use crate::reach::linear::region::Region;
 use crate::reach::linear::region::pieces::{covers, difference, intersection, merged};
-use crate::reach::linear::{Direction, Halt, Site};
+use crate::reach::linear::{Halt, Site};
 use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};

@@ -12,11 +12,13 @@ mod replay;
 
 pub use assume::{Split, replace};
 
-use crate::model::{Network, System};
+use crate::control::Control;
+use crate::kernel::witness::TraceState;
+use crate::model::{Direction, Network, System};
 use crate::polyhedra::Budget;
+use crate::reach::Verdict;
 use crate::reach::linear::region::{Effort, Notation, Region, condition, shortfall};
-use crate::reach::linear::{Direction, Graph, Halt, Search};
-use crate::reach::{Control, TraceState, Verdict};
+use crate::reach::linear::{Graph, Halt, Search};
 use board::{Board, Layout, admitted};
 use game::Game;
 

@@ -4,11 +4,12 @@
 
 use super::board::{Board, Challenge, Set, jumped};
 use super::game::{Game, Loss, close, nearby};
+use crate::kernel::witness::{Event, TraceState, Value};
+use crate::model::Direction;
 use crate::num::Rational;
 use crate::polyhedra::{Budget, Polyhedron};
 use crate::reach::linear::region::pieces::{difference, intersection};
-use crate::reach::linear::{Direction, Halt, Site};
-use crate::reach::{Event, TraceState, Value};
+use crate::reach::linear::{Halt, Site};
 use std::rc::Rc;
 
 /// Sets of pairs of states, each with the index of the specification's site.

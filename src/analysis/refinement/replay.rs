@@ -2,14 +2,14 @@
 //! the run disproves every kind of refinement.
 
 use super::board::Layout;
+use crate::kernel::witness::{Event, TraceState, Value};
 use crate::model::{
-    Assignment, Automaton, Comparison, Edge, Expr, Flow, Location, Network, Predicate, Relation, System,
-    Variable, VariableKind,
+    Assignment, Automaton, Comparison, Direction, Edge, Expr, Flow, Location, Network, Predicate, Relation,
+    System, Variable, VariableKind,
 };
 use crate::num::Rational;
 use crate::reach::linear::region::{Effort, Region};
-use crate::reach::linear::{Direction, Graph, Halt, Search};
-use crate::reach::{Event, TraceState, Value};
+use crate::reach::linear::{Graph, Halt, Search};
 
 fn number(value: &Value) -> Rational {
     match value {

@@ -3,12 +3,13 @@
 use super::automata::Automata;
 use super::instant::{Instant, Signs};
 use super::timeline::Timeline;
-use crate::model::Sign;
+use crate::control::Control;
+use crate::kernel::exact::budget;
 use crate::model::tasks::{Task, ticks};
+use crate::model::{Direction, Sign};
 use crate::num::Rational;
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Stop};
-use crate::reach::Control;
-use crate::reach::linear::{Delay, Direction, Graph, Halt, Search, budget};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop};
+use crate::reach::linear::{Delay, Graph, Halt, Search};
 use std::cell::Cell;
 use std::rc::Rc;
 
@@ -133,7 +134,7 @@ impl Exploration<'_> {
             automata.slots.iter().enumerate().filter(|(_, slot)| site.place[slot.automaton] > 0)
         {
             work.spend(500)?;
-            let ages = |set: &Polyhedron| set.range(&Affine::variable(slot.age));
+            let ages = |set: &Polyhedron| set.range(&LinearExpr::variable(slot.age));
             let Some(all) = ages(set) else { return Ok(None) };
             // While a job waits another runs, and that takes a bounded time.
             let oldest = all.upper.map(|end| end.value);
@@ -165,7 +166,7 @@ impl Exploration<'_> {
         late: usize,
     ) -> Result<Option<Timeline>, Halt> {
         let (work, set) = (budget(self.control), &search.nodes[node].set);
-        let slack = (-Affine::variable(automata.slots[late].age)).plus(&ticks(self.tasks[late].deadline));
+        let slack = (-LinearExpr::variable(automata.slots[late].age)).plus(&ticks(self.tasks[late].deadline));
         let states = set.constrain(&[Constraint::new(set.dimension(), &slack, Sign::Negative)], &work)?;
         let run = search.trace(node, &states, &work)?;
         Ok(run.and_then(|run| Timeline::new(self.tasks, &automata.slots, &run, late)))

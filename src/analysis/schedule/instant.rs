@@ -6,9 +6,10 @@
 //! others are released.
 
 use super::automata::Automata;
-use crate::model::{Sign, VarId};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
-use crate::reach::linear::{Delay, Direction, Graph, Halt, LinearFlow, Link, Site};
+use crate::kernel::exact::LinearFlow;
+use crate::model::{Direction, Sign, VarId};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron};
+use crate::reach::linear::{Delay, Graph, Halt, Link, Site};
 
 /// For each variable, that it is zero and that it is negative.
 pub struct Signs {
@@ -19,7 +20,7 @@ pub struct Signs {
 impl Signs {
     pub fn new(dimension: usize) -> Self {
         let all = |sign| {
-            (0..dimension).map(|var| Constraint::new(dimension, &Affine::variable(var), sign)).collect()
+            (0..dimension).map(|var| Constraint::new(dimension, &LinearExpr::variable(var), sign)).collect()
         };
         Self { due: all(Sign::Zero), early: all(Sign::Negative) }
     }

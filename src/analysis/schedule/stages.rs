@@ -3,12 +3,14 @@
 use super::explore::{Exploration, Extent, Limit, MAX_BACKLOG, Seen};
 use super::influence::{self, Goal};
 use super::{End, Findings, Proof, Reduction, Response, demand, phases};
+use crate::control::Control;
 use crate::format::quoted;
+use crate::kernel::exact::budget;
 use crate::model::tasks::{Task, Ticks, in_order_of_precedence, ticks};
 use crate::num::{Rational, integer};
 use crate::polyhedra::{Budget, Stop};
-use crate::reach::linear::{Halt, budget};
-use crate::reach::{Control, Verdict};
+use crate::reach::Verdict;
+use crate::reach::linear::Halt;
 use std::cell::Cell;
 
 /// A busy period with more jobs is left to arithmetic.

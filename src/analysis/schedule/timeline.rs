@@ -1,9 +1,9 @@
 //! A run up to a missed deadline, as what each task did when.
 
 use super::automata::Slot;
+use crate::kernel::witness::{TraceState, Value};
 use crate::model::tasks::{Task, ticks};
 use crate::num::Rational;
-use crate::reach::{TraceState, Value};
 use std::collections::BTreeSet;
 
 /// What a task does while it has a job.

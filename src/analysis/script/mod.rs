@@ -8,11 +8,13 @@ mod output;
 mod sets;
 
 use super::{Settings, refinement};
+use crate::control::Control;
+use crate::kernel::exact;
 use crate::model::script::{Command, Question, Script, Set, Style, Test};
 use crate::model::{Network, Relation, System, TooManyCases};
 use crate::polyhedra::{Budget, Stop};
-use crate::reach::linear::{self, Graph, Halt};
-use crate::reach::{Control, Finding, Verdict};
+use crate::reach::linear::{Graph, Halt};
+use crate::reach::{Finding, Verdict};
 use sets::{Computed, Value};
 use std::rc::Rc;
 
@@ -92,7 +94,7 @@ pub fn run(
     settings: &Settings,
     control: &Control,
 ) -> Transcript {
-    let budget = linear::budget(control);
+    let budget = exact::budget(control);
     if !control.has_deadline() {
         budget.restrict(WORK);
     }
@@ -154,7 +156,7 @@ impl<'a> Machine<'a> {
 
     fn compared(&self, pair: &[usize; 2]) -> Tried<[&'a Network; 2]> {
         let models = pair.map(|index| &self.script.compared[index]);
-        let is_linear = |model: &&Network| linear::is_linear(&System::new(&model.behaviour()));
+        let is_linear = |model: &&Network| exact::is_linear(&System::new(&model.behaviour()));
         if models.iter().all(is_linear) { Ok(models) } else { Err(Halt::Nonlinear.into()) }
     }
 

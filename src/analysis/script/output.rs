@@ -1,13 +1,13 @@
 //! Sets and runs as the lines that a script prints, and as the files that it saves.
 
 use super::{Failure, Machine, Tried};
+use crate::kernel::exact::budget;
+use crate::kernel::witness::{Event, TraceState, Value};
 use crate::model::Sign;
 use crate::model::script::Layout;
 use crate::num::{Rational, decimal};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Stop};
-use crate::reach::linear::budget;
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop};
 use crate::reach::linear::region::{Notation, Region, pieces};
-use crate::reach::{Event, TraceState, Value};
 use num_traits::{ToPrimitive, Zero};
 
 /// The work spent on printing one set in fewer pieces.
@@ -114,7 +114,8 @@ fn vertex_rows(piece: &Polyhedron, budget: &Budget) -> Tried<Vec<Vec<f64>>> {
             break;
         };
         let far = set.support(&cut).ok_or(Failure("an unbounded set has no list of vertices".into()))?;
-        let border = Constraint::new(shown.len(), &Affine::dense(&far.factors(), far.constant()), Sign::Zero);
+        let border =
+            Constraint::new(shown.len(), &LinearExpr::dense(&far.factors(), far.constant()), Sign::Zero);
         face = set.constrain(&[border], budget)?;
     }
     if shown.len() == 2 {

@@ -2,11 +2,15 @@
 
 use super::{Failure, Machine, Tried};
 use crate::format::quoted;
-use crate::model::script::{self, Operator, Set};
+use crate::kernel::exact;
+use crate::kernel::exact::is_linear;
+use crate::kernel::witness::TraceState;
+use crate::model::Direction;
+use crate::model::script::{Operator, Set};
 use crate::polyhedra::{Budget, Polyhedron};
+use crate::reach::Hull;
 use crate::reach::linear::region::{Region, pieces};
-use crate::reach::linear::{self, Direction, Halt, Hulls, Search, is_linear};
-use crate::reach::{Hull, TraceState};
+use crate::reach::linear::{Halt, Hulls, Search};
 use std::cell::RefCell;
 use std::rc::Rc;
 
@@ -64,10 +68,6 @@ impl Value<'_> {
     fn chain(&self) -> usize {
         if let State::Waiting(_, chain) = *self.0.borrow() { chain } else { 0 }
     }
-}
-
-fn direction(written: script::Direction) -> Direction {
-    if written == script::Direction::Forward { Direction::Forward } else { Direction::Backward }
 }
 
 impl<'a> Machine<'a> {
@@ -167,8 +167,8 @@ impl<'a> Machine<'a> {
             }
             Formula::Apply(operator @ Operator::Reach(way), inner) => {
                 let seeds = operand(&inner)?.region;
-                source = Some((direction(*way), seeds.clone()));
-                let (found, is_tight) = self.reach(operator, direction(*way), &seeds)?;
+                source = Some((*way, seeds.clone()));
+                let (found, is_tight) = self.reach(operator, *way, &seeds)?;
                 is_exact &= is_tight;
                 found
             }
@@ -185,7 +185,7 @@ impl<'a> Machine<'a> {
         if !self.script.allows_hulls || self.settings.full_sets {
             return Ok((self.apply(operator, seeds, &self.budget)?, true));
         }
-        let trial = linear::budget(self.control);
+        let trial = exact::budget(self.control);
         trial.restrict(EXACT_WORK);
         let exact = self.apply(operator, seeds, &trial);
         self.budget.spend(trial.spent() as usize)?;
@@ -216,10 +216,10 @@ impl<'a> Machine<'a> {
             Operator::Hull => region.hull(budget)?,
             Operator::Admissible => region.admissible(graph, budget)?,
             Operator::Step(way) => {
-                let way = direction(*way);
+                let way = *way;
                 region.delay(graph, way, budget)?.union(&region.jump(graph, way, budget)?, budget)?
             }
-            Operator::Reach(way) => region.reach(graph, direction(*way), self.control, budget)?,
+            Operator::Reach(way) => region.reach(graph, *way, self.control, budget)?,
             Operator::Hide { variables, automata } => {
                 let region = if variables.is_empty() {
                     region.clone()

@@ -8,12 +8,13 @@
 use super::gist::gist;
 use super::{Division, Lack};
 use crate::analysis::temporal;
+use crate::control::Control;
+use crate::kernel::exact::budget;
+use crate::model::Direction::{Backward, Forward};
 use crate::model::{Predicate, System, VarId};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Stop};
-use crate::reach::Control;
-use crate::reach::linear::Direction::{Backward, Forward};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop};
 use crate::reach::linear::region::{Effort, Region, pieces, shortfall};
-use crate::reach::linear::{Graph, Halt, Search, budget};
+use crate::reach::linear::{Graph, Halt, Search};
 
 /// With more pieces than this, the open values are searched as their hull.
 const MAX_SEEDS: usize = 8;
@@ -82,7 +83,7 @@ pub fn divide(system: &System, mut parameters: Vec<VarId>, control: &Control) ->
 }
 
 fn is_fixed<'a>(sets: impl Iterator<Item = &'a Polyhedron>, var: VarId) -> bool {
-    let ranges = sets.filter_map(|set| set.range(&Affine::variable(var)));
+    let ranges = sets.filter_map(|set| set.range(&LinearExpr::variable(var)));
     let ends: Vec<_> = ranges.flat_map(|range| [range.lower, range.upper]).collect();
     ends.iter().all(|end| end.is_some() && *end == ends[0])
 }
@@ -157,7 +158,11 @@ impl Ledger<'_> {
         };
         let lifted = |constraint: &Constraint| {
             let terms = self.parameters.iter().copied().zip(constraint.factors()).collect();
-            Constraint::new(dimension, &Affine { terms, constant: constraint.constant() }, constraint.sign())
+            Constraint::new(
+                dimension,
+                &LinearExpr { terms, constant: constraint.constant() },
+                constraint.sign(),
+            )
         };
         let lift = |set: &Polyhedron| Vec::from_iter(set.constraints().iter().map(lifted));
         few.iter().map(|set| Polyhedron::new(dimension, &lift(set), budget)).collect()
@@ -239,7 +244,8 @@ mod tests {
     #[test]
     fn a_result_is_still_divided_and_tidied_after_a_timeout() {
         let above = |least: i64| {
-            let bound = Constraint::new(1, &(-Affine::variable(0)).plus(&integer(least)), Sign::NonPositive);
+            let bound =
+                Constraint::new(1, &(-LinearExpr::variable(0)).plus(&integer(least)), Sign::NonPositive);
             Polyhedron::new(1, &[bound], &Budget::default()).unwrap()
         };
         let control = Control::default().with_timeout(Some(Duration::ZERO));

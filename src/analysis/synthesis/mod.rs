@@ -12,10 +12,10 @@ mod tile;
 pub use tile::{Side, Tile};
 
 use super::{Settings, temporal};
+use crate::kernel::exact::is_linear;
 use crate::model::{Sign, System, VarId, VariableKind};
 use crate::polyhedra::Polyhedron;
 use crate::reach::Verdict;
-use crate::reach::linear::is_linear;
 
 /// Unions of polyhedra over the parameters.
 #[derive(Clone, Debug, Default)]

@@ -7,17 +7,19 @@
 use super::tile::{Side, Tile, joined};
 use super::{Division, Lack, VERDICTS, shift};
 use crate::analysis::decide::prove;
-use crate::analysis::pieces::{Pieces, SECOND};
+use crate::analysis::pieces::{Refinement, SECOND};
 use crate::analysis::verify::pooled;
 use crate::analysis::{Settings, temporal};
+use crate::control::Control;
+use crate::falsify::{Hint, Runs};
+use crate::kernel::exact::Space;
+use crate::kernel::hybrid::{InitialCell, LocationCache};
+use crate::kernel::witness::Event;
 use crate::model::{Network, Predicate, System, VarId};
 use crate::num::{Meter, exact};
-use crate::polyhedra::{Affine, Budget, Polyhedron, Stop};
-use crate::reach::hybrid::{Atlas, Start};
-use crate::reach::linear::Space;
+use crate::polyhedra::{Budget, LinearExpr, Polyhedron, Stop};
+use crate::reach::Verdict;
 use crate::reach::linear::region::pieces;
-use crate::reach::runs::{Hint, Runs};
-use crate::reach::{Control, Event, Verdict};
 use rayon::prelude::*;
 use std::collections::VecDeque;
 
@@ -74,7 +76,7 @@ pub fn divide(
             .unwrap_or("temporal properties cannot be combined with nonlinear ones");
         return Ok(Division::undecided(all, reason.into()));
     }
-    let starts = match Start::all(&Atlas::new(system)) {
+    let starts = match InitialCell::all(&LocationCache::new(system)) {
         Ok(starts) if starts.is_empty() => return Err(Lack::InitialState),
         Ok(starts) => starts,
         Err(cases) => return Ok(Division::undecided(all, cases.to_string())),
@@ -117,12 +119,14 @@ pub fn divide(
 }
 
 /// Holds the initial values of a parameter. Where linear conditions give an end, it is exact.
-fn side(system: &System, starts: &[Start], var: VarId) -> Side {
+fn side(system: &System, starts: &[InitialCell], var: VarId) -> Side {
     let space = Space { variables: system.dimension(), with_time: false };
     let range = |clause: &crate::model::Clause| {
         let own = clause.iter().filter(|atom| atom.expr.variables() == [var]);
         let constraints: Vec<_> = own.filter_map(|atom| space.constraint(atom)).collect();
-        Polyhedron::new(space.variables, &constraints, &Budget::default()).ok()?.range(&Affine::variable(var))
+        Polyhedron::new(space.variables, &constraints, &Budget::default())
+            .ok()?
+            .range(&LinearExpr::variable(var))
     };
     let ranges: Vec<_> =
         system.initial().unwrap_or_default().iter().filter_map(|(_, clause)| range(clause)).collect();
@@ -219,8 +223,8 @@ impl Paver<'_> {
 
     fn verdict(&self, tile: &Tile, proof: u64, visit: &mut Visit) -> Result<Option<Verdict>, Stop> {
         let (budget, system) = (Budget::default(), self.restricted(tile));
-        let (set, atlas) = (tile.polyhedron(&budget)?, Atlas::new(&system));
-        let Ok(starts) = Start::all(&atlas) else { return Ok(Some(Verdict::Unknown)) };
+        let (set, cache) = (tile.polyhedron(&budget)?, LocationCache::new(&system));
+        let Ok(starts) = InitialCell::all(&cache) else { return Ok(Some(Verdict::Unknown)) };
         if starts.is_empty() {
             return Ok(None);
         }
@@ -236,7 +240,7 @@ impl Paver<'_> {
         }
         if !visit.is_touched {
             let settings = Settings { threads: Some(1), ..Settings::default() };
-            let mut pieces = Pieces::new(&atlas, &settings, self.control);
+            let mut pieces = Refinement::new(&cache, &settings, self.control);
             pieces.limit = proof;
             let is_safe = prove(&mut pieces, starts);
             (visit.work, visit.ran_out) = (pieces.work, pieces.all.iter().any(|piece| piece.was_cut_short()));

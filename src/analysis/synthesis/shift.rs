@@ -5,10 +5,10 @@
 //! assignment is linear in them, and every comparison that held still does. That suits deadlines,
 //! thresholds and delays, and it reaches values without bound.
 
+use crate::kernel::witness::{Event, TraceState, Value};
 use crate::model::{Atom, Clause, Expr, Mode, Sign, System, VarId, VariableKind};
 use crate::num::{Interval, Rational, exact, integer};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
-use crate::reach::{Event, TraceState, Value};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron};
 use num_traits::{Signed, Zero};
 
 /// How a value changes with each parameter.
@@ -123,7 +123,7 @@ impl Shift {
             sign => (most, sign),
         };
         // The new value is at most `most + slope · (p - origin)`.
-        let change = Affine::dense(&slope, Rational::zero());
+        let change = LinearExpr::dense(&slope, Rational::zero());
         let offset = most - change.at(&self.origin);
         self.constraints.push(Constraint::new(self.origin.len(), &change.plus(&offset), sign));
         Some(())

@@ -2,7 +2,7 @@
 
 use crate::model::{Comparison, Expr, Predicate, Relation, Sign, VarId};
 use crate::num::{Interval, Rational, enclose, integer};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Stop};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop};
 use num_traits::Signed;
 
 /// The values of one parameter. A missing end is infinite.
@@ -80,7 +80,7 @@ impl Tile {
 
     pub fn polyhedron(&self, budget: &Budget) -> Result<Polyhedron, Stop> {
         let constraint = |(index, relation, end): (usize, _, &Rational)| {
-            let excess = Affine::variable(index).plus(&-end);
+            let excess = LinearExpr::variable(index).plus(&-end);
             let form = if relation == Relation::LessEqual { excess } else { -excess };
             Constraint::new(self.0.len(), &form, Sign::NonPositive)
         };

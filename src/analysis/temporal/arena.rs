@@ -1,11 +1,12 @@
 //! A model with the timers of one property, and one more clock that measures the progress of time.
 
-use crate::model::{Network, Predicate, Sign, System, Temporal, Timer, Variable, VariableKind};
+use crate::control::Control;
+use crate::kernel::exact::{LinearFlow, Rates};
+use crate::model::{Direction, Network, Predicate, Sign, System, Temporal, Timer, Variable, VariableKind};
 use crate::num::{Rational, integer};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Stop};
-use crate::reach::Control;
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop};
 use crate::reach::linear::region::Region;
-use crate::reach::linear::{Direction, Graph, Halt, LinearFlow, Rates, Search, Site};
+use crate::reach::linear::{Graph, Halt, Search, Site};
 use num_traits::{Signed, Zero};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
@@ -52,7 +53,7 @@ impl<'a> Arena<'a> {
     /// The states in which `value - x[var]` has this sign.
     pub fn reading(&self, var: usize, sign: Sign, value: &Rational, budget: &Budget) -> Result<Region, Stop> {
         let dimension = self.graph.space.dimension();
-        let constraint = Constraint::new(dimension, &(-Affine::variable(var)).plus(value), sign);
+        let constraint = Constraint::new(dimension, &(-LinearExpr::variable(var)).plus(value), sign);
         Ok(Region::everywhere(dimension, vec![Polyhedron::new(dimension, &[constraint], budget)?]))
     }
 
@@ -81,7 +82,11 @@ impl<'a> Arena<'a> {
             if timer.running.as_ref().is_some_and(|running| !running.may_hold(&site.place)) {
                 let var = self.timer(index);
                 rates.retain(|rate| rate.factors()[var].is_zero());
-                rates.push(Constraint::new(self.graph.space.dimension(), &Affine::variable(var), Sign::Zero));
+                rates.push(Constraint::new(
+                    self.graph.space.dimension(),
+                    &LinearExpr::variable(var),
+                    Sign::Zero,
+                ));
             }
         }
         let flow = Rc::new(self.graph.flow_at(site, Rates::new(self.graph.space, rates).into(), budget)?);
@@ -95,9 +100,9 @@ impl<'a> Arena<'a> {
     pub fn late(&self, scale: &Rational, budget: &Budget) -> Result<Region, Stop> {
         let (clock, dimension) = (self.progress(), self.graph.space.dimension());
         let mut late = self.reading(clock, Sign::NonPositive, &(self.moment() * scale), budget)?;
-        for Affine { terms, constant } in self.parametric_limits() {
+        for LinearExpr { terms, constant } in self.parametric_limits() {
             let scaled = terms.into_iter().map(|(var, factor)| (var, factor * scale));
-            let mut span = Affine { terms: scaled.collect(), constant: constant * scale };
+            let mut span = LinearExpr { terms: scaled.collect(), constant: constant * scale };
             let is_positive = Constraint::new(dimension, &-span.clone(), Sign::Negative);
             span.terms.push((clock, integer(-1)));
             let is_over = Constraint::new(dimension, &span, Sign::NonPositive);
@@ -108,7 +113,7 @@ impl<'a> Arena<'a> {
     }
 
     /// The parts of the invariants and guards that have only parameters, such as `p` in `x <= p`.
-    fn parametric_limits(&self) -> Vec<Affine> {
+    fn parametric_limits(&self) -> Vec<LinearExpr> {
         let (network, mut limits) = (self.graph.system.network(), Vec::<(Vec<_>, Rational)>::new());
         let mut visit = |part: &Predicate| {
             let Predicate::Compare(comparison) = part else { return };
@@ -133,7 +138,7 @@ impl<'a> Arena<'a> {
                 .chain([&location.invariant])
                 .for_each(|c| c.walk(&mut visit));
         }
-        limits.into_iter().map(|(terms, constant)| Affine { terms, constant }).collect()
+        limits.into_iter().map(|(terms, constant)| LinearExpr { terms, constant }).collect()
     }
 
     /// A short time for this model: its least limit on a variable, and at most 1. Any positive time would be sound.

@@ -14,10 +14,10 @@
 
 use super::arena::Arena;
 use super::truth::{Truth, merged};
+use crate::kernel::witness::TraceState;
+use crate::model::Direction::{Backward, Forward};
 use crate::model::{Formula, Place, Predicate, Runs, Sign};
 use crate::num::integer;
-use crate::reach::TraceState;
-use crate::reach::linear::Direction::{Backward, Forward};
 use crate::reach::linear::Halt;
 use crate::reach::linear::region::{Effort, Envelope, Region};
 

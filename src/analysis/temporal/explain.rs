@@ -4,13 +4,13 @@
 //! run is shown until it has passed the formula's longest deadline.
 
 use super::evaluate::Evaluator;
+use crate::kernel::witness::{TraceState, Value};
+use crate::model::Direction::Forward;
 use crate::model::{Formula, Predicate, Runs, Sign};
 use crate::num::{Rational, integer};
 use crate::polyhedra::Polyhedron;
-use crate::reach::linear::Direction::Forward;
 use crate::reach::linear::Halt;
 use crate::reach::linear::region::Region;
-use crate::reach::{TraceState, Value};
 use num_traits::Signed;
 
 fn rational(value: &Value) -> Rational {

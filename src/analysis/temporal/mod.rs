@@ -8,11 +8,14 @@ mod evaluate;
 mod explain;
 mod truth;
 
+use crate::control::Control;
+use crate::kernel::exact::is_linear;
+use crate::kernel::witness::{Event, TraceState, Value};
 use crate::model::{System, Temporal};
 use crate::polyhedra::Polyhedron;
+use crate::reach::Finding;
 use crate::reach::linear::region::{Effort, Region, shortfall};
-use crate::reach::linear::{Graph, Halt, is_linear};
-use crate::reach::{Control, Event, Finding, TraceState, Value};
+use crate::reach::linear::{Graph, Halt};
 use arena::Arena;
 use evaluate::Evaluator;
 

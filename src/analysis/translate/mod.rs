@@ -8,9 +8,9 @@ mod range;
 mod rates;
 
 use crate::format::{self, quoted};
+use crate::kernel::exact::is_linear;
 use crate::model::{Automaton, Expr, Flow, Location, Network, Predicate, System, VarId};
 use crate::num::{Rational, decimal, integer};
-use crate::reach::linear::is_linear;
 use num_traits::Signed;
 
 /// Why a model cannot be translated.

@@ -3,12 +3,12 @@
 use super::Faces;
 use crate::model::Sign;
 use crate::num::integer;
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron, Reset, Stop, Update};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Reset, Stop, Update};
 use fastrand::Rng;
 
 fn constraint(dimension: usize, terms: &[(usize, i64)], constant: i64, sign: Sign) -> Constraint {
     let terms = terms.iter().map(|&(var, factor)| (var, integer(factor))).collect();
-    Constraint::new(dimension, &Affine { terms, constant: integer(constant) }, sign)
+    Constraint::new(dimension, &LinearExpr { terms, constant: integer(constant) }, sign)
 }
 
 /// The same set twice. Small numbers make it degenerate, and now and then one is past a word.
@@ -112,7 +112,7 @@ fn sets_pass_through_more_vertices_than_a_polyhedron_may_have() -> Result<(), St
     let plane = cube(2, 0..2, 0, 0).elapse(&cube(2, 0..2, 1, 2), budget)?;
     assert!(pieces.len() == 1 && is_same(&pieces[0], &plane[0].extended(18)));
 
-    let shift = |var| Update { var, value: Affine::variable(var).plus(&integer(1)), slack: integer(1) };
+    let shift = |var| Update { var, value: LinearExpr::variable(var).plus(&integer(1)), slack: integer(1) };
     let image =
         Reset::related(9, &Vec::from_iter((0..8).map(shift)), &[], &[]).image(&clocks(8, 1)?, budget)?;
     assert!(is_same(&image, &clocks(8, 3)?));

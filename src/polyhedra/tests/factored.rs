@@ -4,7 +4,7 @@ use super::flat;
 use crate::model::Sign;
 use crate::num::{Rational, integer};
 use crate::polyhedra::plain::{Conditions, Matrix, Motion, Plain, Side, Vector};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron};
 use fastrand::Rng;
 
 /// The same set in both forms.
@@ -32,10 +32,10 @@ impl Source {
         }
     }
 
-    fn form(&mut self) -> Affine {
+    fn form(&mut self) -> LinearExpr {
         let count = [1, 1, 1, 2, 2, 3][self.rng.usize(..6)];
         let terms = (0..count).map(|_| (self.rng.usize(..self.dimension), self.number())).collect();
-        Affine { terms, constant: integer(self.rng.i64(-4..=1)) }
+        LinearExpr { terms, constant: integer(self.rng.i64(-4..=1)) }
     }
 
     fn constraint(&mut self) -> Constraint {
@@ -61,7 +61,7 @@ impl Source {
     fn boxed(&mut self, ranged: u8) -> Twin {
         let mut sides = Vec::new();
         for var in 0..self.dimension {
-            let form = Affine::variable(var).plus(&integer(self.rng.i64(-1..=0)));
+            let form = LinearExpr::variable(var).plus(&integer(self.rng.i64(-1..=0)));
             match self.rng.u8(..12) {
                 0 => {}
                 1 => sides.push(Constraint::new(self.dimension, &form, Sign::Negative)),
@@ -178,7 +178,7 @@ fn factoring_changes_no_result() {
 fn a_box_of_many_variables_drifts_without_its_vertices() {
     // 60 parameters in [-1, 1], and 60 clocks that start at their values.
     let (n, budget) = (60, &Budget::default());
-    let form = |terms: &[(usize, i64)], constant| Affine {
+    let form = |terms: &[(usize, i64)], constant| LinearExpr {
         terms: terms.iter().map(|&(var, x)| (var, integer(x))).collect(),
         constant: integer(constant),
     };
@@ -186,7 +186,7 @@ fn a_box_of_many_variables_drifts_without_its_vertices() {
         |terms: &[(usize, i64)], constant| Constraint::new(2 * n + 1, &form(terms, constant), Sign::Zero);
     let (mut start, mut rates) = (vec![equal(&[(2 * n, 1)], 0)], vec![equal(&[(2 * n, 1)], -1)]);
     for i in 0..n {
-        start.extend(Constraint::within(2 * n + 1, Affine::variable(i), &integer(1), Sign::Zero));
+        start.extend(Constraint::within(2 * n + 1, LinearExpr::variable(i), &integer(1), Sign::Zero));
         start.push(equal(&[(i, 1), (n + i, -1)], 0));
         rates.extend([equal(&[(i, 1)], 0), equal(&[(n + i, 1)], -1)]);
     }

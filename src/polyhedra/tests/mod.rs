@@ -47,7 +47,7 @@ impl Source {
             };
             constraints.push(Constraint::new(
                 self.dimension,
-                &Affine::dense(&factors, constant.clone()),
+                &LinearExpr::dense(&factors, constant.clone()),
                 sign,
             ));
             naive.push(factors, constant, sign);
@@ -56,7 +56,7 @@ impl Source {
         // Cut off a face of lower dimension, which random rows seldom do.
         if let ([a, b, ..], true) = (&naive.rows[..], self.rng.u8(..3) == 0) {
             let factors: Vec<_> = a.factors.iter().zip(&b.factors).map(|(a, b)| a + b).collect();
-            let form = Affine::dense(&factors, &a.constant + &b.constant);
+            let form = LinearExpr::dense(&factors, &a.constant + &b.constant);
             set = set
                 .constrain(&[Constraint::new(self.dimension, &form, Sign::Negative)], &Budget::default())
                 .unwrap();
@@ -228,12 +228,15 @@ fn the_constraint_hull_is_the_tightest_with_the_directions_of_both() {
         assert!(Naive::of(&hull).contains(&in_a) && Naive::of(&hull).contains(&in_b));
         let exact = a.hull(&b, budget).unwrap();
         for side in [a, b].iter().flat_map(Polyhedron::constraints).flat_map(|c| c.halves()) {
-            let form = Affine::dense(&side.factors(), integer(0));
+            let form = LinearExpr::dense(&side.factors(), integer(0));
             let upper = |set: &Polyhedron| set.range(&form).and_then(|range| range.upper);
             assert_eq!(upper(&hull), upper(&exact));
             if let Some(bound) = hull.support(&side) {
-                let end =
-                    hull.range(&Affine::dense(&bound.factors(), bound.constant())).unwrap().upper.unwrap();
+                let end = hull
+                    .range(&LinearExpr::dense(&bound.factors(), bound.constant()))
+                    .unwrap()
+                    .upper
+                    .unwrap();
                 assert!(end.value.is_zero() && end.attained == (bound.sign() == Sign::NonPositive));
             }
         }
@@ -306,7 +309,7 @@ fn images_and_preimages_agree_with_elimination() {
             if factors != unit || !constant.is_zero() || !slack.is_zero() {
                 updates.push(Update {
                     var,
-                    value: Affine::dense(&factors, constant.clone()),
+                    value: LinearExpr::dense(&factors, constant.clone()),
                     slack: slack.clone(),
                 });
             }
@@ -333,7 +336,7 @@ fn images_and_preimages_agree_with_elimination() {
 fn ranges_and_boxes_agree_with_elimination() {
     cases(500, 3, |source, _| {
         let ((set, truth), n) = (source.set(), source.dimension);
-        let form = Affine::dense(&source.factors(), source.number(2) / integer(3));
+        let form = LinearExpr::dense(&source.factors(), source.number(2) / integer(3));
         let Some(range) = set.range(&form) else { return assert!(truth.is_empty()) };
         let mut graph = truth.shifted(n + 1, 1);
         let factors = std::iter::once(integer(-1)).chain(form.terms.iter().map(|term| term.1.clone()));
@@ -347,7 +350,7 @@ fn ranges_and_boxes_agree_with_elimination() {
         }
         assert!(found.contains(&graph.first(1)) && graph.first(1).contains(&found));
         for (var, bounds) in set.bounds().unwrap().into_iter().enumerate() {
-            let range = set.range(&Affine::variable(var)).unwrap();
+            let range = set.range(&LinearExpr::variable(var)).unwrap();
             let lo = range.lower.map_or(f64::NEG_INFINITY, |end| enclose(&end.value).lo());
             assert_eq!(
                 bounds,
@@ -361,7 +364,7 @@ fn cube(dimension: usize, free: usize, budget: &Budget) -> Result<Polyhedron, St
     let side = |var| {
         Constraint::within(
             dimension,
-            Affine::variable(var),
+            LinearExpr::variable(var),
             &integer((var + free >= dimension).into()),
             Sign::Zero,
         )
@@ -388,7 +391,8 @@ fn a_cube_and_its_dual_have_the_known_numbers_of_faces() {
 fn an_exploding_operation_stops_and_says_why() {
     // A chain of differences is a cube that does not factor.
     let link = |var: usize| {
-        let form = Affine { terms: vec![(var, integer(1)), (var + 1, integer(-1))], constant: integer(0) };
+        let form =
+            LinearExpr { terms: vec![(var, integer(1)), (var + 1, integer(-1))], constant: integer(0) };
         Constraint::within(31, form, &integer(1), Sign::Zero)
     };
     let chain: Vec<_> = (0..30).flat_map(link).collect();
@@ -397,7 +401,7 @@ fn an_exploding_operation_stops_and_says_why() {
     let budget = Budget::default();
     budget.restrict(100_000);
     assert_eq!(stop(budget), Some(Stop::Work));
-    let sum = Constraint::new(30, &Affine::dense(&vec![integer(1); 30], integer(0)), Sign::Zero);
+    let sum = Constraint::new(30, &LinearExpr::dense(&vec![integer(1); 30], integer(0)), Sign::Zero);
     let cube = cube(30, 30, &Budget::default()).unwrap();
     assert_eq!(cube.constrain(&[sum], &Budget::default()).err(), Some(Stop::TooLarge));
 }

@@ -8,7 +8,7 @@ use super::plan::INTERVALS;
 use super::search::Search;
 use crate::model::Sign;
 use crate::num::{Interval, boxes, exact};
-use crate::polyhedra::{Affine, Budget, Constraint};
+use crate::polyhedra::{Budget, Constraint, LinearExpr};
 use crate::reach::Approach;
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -80,7 +80,7 @@ impl<'a> Cover<'a> {
             };
             Some(Constraint::new(
                 graph.space.dimension(),
-                &(-Affine::variable(var)).plus(&exact(least)?),
+                &(-LinearExpr::variable(var)).plus(&exact(least)?),
                 sign,
             ))
         };

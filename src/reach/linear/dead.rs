@@ -3,9 +3,9 @@
 //! them take any value decides the same properties, with fewer and simpler sets.
 
 use super::delay::Delay;
-use super::graph::{Direction, Graph, Halt, Site};
-use super::{LinearFlow, Rates};
-use crate::model::{Comparison, Edge, Expr, Network, Predicate, VarId};
+use super::graph::{Graph, Halt, Site};
+use crate::kernel::exact::{LinearFlow, Rates};
+use crate::model::{Comparison, Direction, Edge, Expr, Network, Predicate, VarId};
 use crate::polyhedra::{Budget, Polyhedron};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;

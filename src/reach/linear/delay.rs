@@ -1,7 +1,8 @@
 //! What a search needs to know about the passing of time in one composed location.
 
-use super::LinearFlow;
-use super::graph::{Direction, Halt, Link};
+use super::graph::{Halt, Link};
+use crate::kernel::exact::LinearFlow;
+use crate::model::Direction;
 use crate::polyhedra::{Budget, Polyhedron};
 
 /// Time at one site. The site may be split into *cells*, which the implementation numbers from zero

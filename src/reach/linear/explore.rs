@@ -1,8 +1,7 @@
 //! Decides a linear model: runs the searches within their limits, and says what they establish.
 
-use super::convert::budget;
 use super::cover::boxes_of;
-use super::graph::{Direction, Graph, Halt, horizon};
+use super::graph::{Graph, Halt, horizon};
 use super::join::generous;
 use super::outline::Boxes;
 use super::pass::Setting;
@@ -10,10 +9,13 @@ use super::plan::{EXACT, Plan};
 use super::search::{MAX_BYTES, Search};
 use super::segments::Painter;
 use super::strategy::Analysis;
-use crate::model::{Sign, System};
+use crate::control::Control;
+use crate::kernel::exact::budget;
+use crate::kernel::hybrid::Engine;
+use crate::model::{Direction, Sign, System};
 use crate::num::{Interval, Rational, boxes};
 use crate::polyhedra::{Polyhedron, Stop};
-use crate::reach::{Account, Control, Engine, Finding, Method, Outcome, Reached, Strategy};
+use crate::reach::{Account, Finding, Method, Outcome, Reached, Strategy};
 
 /// What a caller asks of the analysis of a linear model.
 #[derive(Clone, Debug, Default)]

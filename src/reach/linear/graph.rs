@@ -1,9 +1,8 @@
 //! The composed locations of a model with linear conditions. Each fact about one is worked out when
 //! a search first asks for it, and any number of searches can share a graph.
 
-use super::convert::{Clauses, Space};
 use super::parts::{Parts, Transition};
-use super::{LinearFlow, Rates};
+use crate::kernel::exact::{Clauses, LinearFlow, Rates, Space};
 use crate::model::{Place, Sign, System, TooManyCases};
 use crate::num::{Rational, integer};
 use crate::polyhedra::{Budget, Polyhedron, Stop};
@@ -12,7 +11,7 @@ use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use crate::reach::Direction;
+use crate::model::Direction;
 
 /// Why a search ended before its fixpoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

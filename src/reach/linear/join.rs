@@ -5,10 +5,10 @@
 //! dropped. Its list of constraints is renewed only when the set gains a dimension, and shrinks
 //! otherwise, so each cell grows finitely often.
 
-use super::graph::{Direction, Graph, Halt, Site};
+use super::graph::{Graph, Halt, Site};
 use super::search::{Join, Kept};
-use crate::model::Sign;
-use crate::polyhedra::{Affine, Budget, Constraint, Limit, Polyhedron, Size, Stop};
+use crate::model::{Direction, Sign};
+use crate::polyhedra::{Budget, Constraint, Limit, LinearExpr, Polyhedron, Size, Stop};
 use crate::reach::Hull;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -41,7 +41,7 @@ impl Hull {
 fn boxed(set: &Polyhedron, budget: &Budget) -> Result<Polyhedron, Stop> {
     let dimension = set.dimension();
     budget.spend(dimension * set.bytes() / 4)?;
-    let axes = (0..dimension).map(|var| Constraint::new(dimension, &Affine::variable(var), Sign::Zero));
+    let axes = (0..dimension).map(|var| Constraint::new(dimension, &LinearExpr::variable(var), Sign::Zero));
     let sides = axes.flat_map(|axis| axis.halves()).filter_map(|side| set.support(&side));
     Polyhedron::new(dimension, &sides.collect::<Vec<_>>(), budget)
 }

@@ -5,11 +5,10 @@
 //! When it has ended, every reachable state lies in the box of its location. That proves some
 //! properties, bounds what a faster search has forgotten, and tells a backward search where to look.
 
-use super::Rates;
-use super::convert::Clauses;
-use super::graph::{Direction, Graph, Halt, Link, Site};
+use super::graph::{Graph, Halt, Link, Site};
 use super::narrow::Narrower;
-use crate::model::Sign;
+use crate::kernel::exact::{Clauses, Rates};
+use crate::model::{Direction, Sign};
 use crate::num::{Interval, boxes, integer};
 use crate::polyhedra::Budget;
 use rustc_hash::FxHashMap;

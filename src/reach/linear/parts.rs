@@ -1,12 +1,11 @@
 //! The locations and edges of each automaton, each compiled at most once, however many composed
 //! locations it is a part of.
 
-use super::convert::{Clauses, Space, bytes, conjoined};
-use super::graph::{Direction, Halt};
-use super::{LinearJump, Rates};
-use crate::model::{Place, Predicate, System, TooManyCases, VariableKind};
+use super::graph::Halt;
+use crate::kernel::exact::{Clauses, LinearJump, Rates, Space, bytes, conjoined};
+use crate::model::{Direction, Place, Predicate, System, TooManyCases, VariableKind};
 use crate::num::{Rational, integer};
-use crate::polyhedra::{Affine, Budget, Constraint};
+use crate::polyhedra::{Budget, Constraint, LinearExpr};
 use rustc_hash::FxHashMap;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
@@ -215,7 +214,7 @@ impl<'a> Parts<'a> {
         for (var, variable) in network.variables.iter().enumerate().filter(|(var, _)| !named[*var]) {
             let share = key.1.iter().find(|running| running.0 == var).map(|running| running.1.clone());
             let rate = share.unwrap_or_else(|| integer((variable.kind == VariableKind::Clock).into()));
-            let form = Affine::variable(var).plus(&-rate);
+            let form = LinearExpr::variable(var).plus(&-rate);
             constraints.push(Constraint::new(self.space.dimension(), &form, crate::model::Sign::Zero));
         }
         let size = 8 * key.0.len() + 4 * bytes(std::slice::from_ref(&constraints));

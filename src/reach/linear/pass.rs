@@ -1,13 +1,16 @@
 //! One search that tries to decide properties: forward from the initial states to the bad ones, or
 //! backward from the bad states of one property to the initial ones.
 
-use super::convert::{Clauses, budget, split};
 use super::dead::Liveness;
-use super::graph::{Direction, Graph, Halt, horizon};
+use super::graph::{Graph, Halt, horizon};
 use super::join::{Hulls, Limited};
 use super::search::{Covering, Search};
+use crate::control::Control;
+use crate::kernel::exact::{Clauses, budget, split};
+use crate::kernel::witness::TraceState;
+use crate::model::Direction;
 use crate::polyhedra::{Budget, Polyhedron, Size};
-use crate::reach::{Approach, Control, Finding, TraceState};
+use crate::reach::{Approach, Finding};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 

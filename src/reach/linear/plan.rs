@@ -1,6 +1,6 @@
 //! Which searches an analysis tries, given the choices that its caller forces.
 
-use crate::reach::Direction::{Backward, Forward};
+use crate::model::Direction::{Backward, Forward};
 use crate::reach::{Approach, Hull, Method, Strategy};
 
 pub const EXACT: Approach = Approach::plain(Method::Exact, Forward);

@@ -7,12 +7,12 @@
 //! A call that fails with [`Stop::Work`](crate::polyhedra::Stop::Work) keeps all this true, and can
 //! be repeated with a new budget.
 
-use super::convert::Clauses;
 use super::delay::Delay;
-use super::graph::{Direction, Graph, Halt, Site};
-use crate::model::Place;
+use super::graph::{Graph, Halt, Site};
+use crate::control::Control;
+use crate::kernel::exact::Clauses;
+use crate::model::{Direction, Place};
 use crate::polyhedra::{Budget, Polyhedron, Union};
-use crate::reach::Control;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::rc::Rc;
@@ -377,7 +377,7 @@ impl<'a> Search<'a> {
         cells[cell].visits += 1;
         // Some of the pieces alone would cover the entry and not be closed under delay, so no limit on
         // work may come between them.
-        let (several, whole) = (pieces.len() > 1, super::budget(self.control));
+        let (several, whole) = (pieces.len() > 1, crate::kernel::exact::budget(self.control));
         for set in pieces {
             if !(several && self.spots[site.index].cells[cell].sets.covers(&set, SPLITS, &whole)?) {
                 let origin = origin.clone();

@@ -1,14 +1,15 @@
 //! The reach set of a search as segments, for plots and exports. No verdict rests on this file.
 
-use super::convert::{budget, faces};
 use super::cover::Cover;
-use super::graph::{Direction, Graph, horizon};
+use super::graph::{Graph, horizon};
 use super::outline::{Boxes, meet};
 use super::search::{Node, Search};
-use crate::model::{Place, Sign};
+use crate::control::Control;
+use crate::kernel::exact::{budget, faces};
+use crate::model::{Direction, Place, Sign};
 use crate::num::{Interval, Rational, enclose, integer};
-use crate::polyhedra::{Affine, Budget, Polyhedron};
-use crate::reach::{Control, Reached, Segment};
+use crate::polyhedra::{Budget, LinearExpr, Polyhedron};
+use crate::reach::{Reached, Segment};
 use num_traits::Signed;
 use rustc_hash::FxHashMap;
 
@@ -108,7 +109,7 @@ impl Painter {
             }
         }
         // A state that the prefix lacks comes after its end, or after some state of a waiting node.
-        let time = Affine::variable(search.graph.space.variables);
+        let time = LinearExpr::variable(search.graph.space.variables);
         let waiting = search.waiting().filter_map(|node| node.set.range(&time));
         let from =
             waiting.map(|range| range.lower.map(|end| end.value).unwrap_or_default()).fold(end, Ord::min);
@@ -120,7 +121,7 @@ impl Painter {
 /// Where to end the picture of a timed search: if that shows enough, at the last time up to which
 /// no state is missing.
 fn prefix_end(search: &Search) -> Rational {
-    let time = Affine::variable(search.graph.space.variables);
+    let time = LinearExpr::variable(search.graph.space.variables);
     let span = |node: &Node| {
         let range = node.set.range(&time)?;
         Some((range.lower?.value, range.upper.map(|end| end.value)))

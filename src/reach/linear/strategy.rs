@@ -5,7 +5,6 @@
 //! clock, so the result is the same on every machine. Only a search that has reached its fixpoint
 //! proves a property, and only an exact run refutes one.
 
-use super::convert::budget;
 use super::cover::Cover;
 use super::dead::Liveness;
 use super::graph::Halt;
@@ -14,8 +13,9 @@ use super::outline::Outline;
 use super::pass::{Corridor, Decision, NEAR, Pass, Setting};
 use super::plan::{EXACT, INTERVALS, Plan, cost};
 use super::search::MAX_BYTES;
+use crate::kernel::exact::budget;
+use crate::model::Direction::{Backward, Forward};
 use crate::polyhedra::{Budget, Stop};
-use crate::reach::Direction::{Backward, Forward};
 use crate::reach::{Approach, Finding, Method};
 use std::rc::Rc;
 

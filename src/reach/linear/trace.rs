@@ -1,14 +1,14 @@
 //! Exact runs through the nodes of a search. Every state of an exact node is linked with its parent,
 //! so a run is built from any one of its states towards the seed, without search.
 
-use super::LinearFlow;
-use super::flow::Leg;
-use super::graph::{Direction, Halt, Site};
+use super::graph::{Halt, Site};
 use super::parts::Transition;
 use super::search::{Node, Origin, Search};
+use crate::kernel::exact::{Leg, LinearFlow};
+use crate::kernel::witness::{Event, TraceState, Value};
+use crate::model::Direction;
 use crate::num::Rational;
 use crate::polyhedra::{Budget, Polyhedron, Stop};
-use crate::reach::{Event, TraceState, Value};
 use std::mem::replace;
 use std::rc::Rc;
 

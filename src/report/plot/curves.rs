@@ -6,7 +6,8 @@ use super::frame::{Swatch, dot};
 use super::mask::Point;
 use super::scene::Style;
 use crate::analysis::compare::Axis;
-use crate::reach::{Event, Finding, TraceState};
+use crate::kernel::witness::{Event, TraceState};
+use crate::reach::Finding;
 use crate::report::Report;
 
 const TRACE: Style = Style::line(0x000000, 4.0);

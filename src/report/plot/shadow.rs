@@ -6,7 +6,7 @@ use super::view::View;
 use crate::analysis::compare::Axis;
 use crate::model::{Atom, Sign, VarId};
 use crate::num::{Interval, Rational, exact};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron};
 use crate::reach::Segment;
 use num_traits::{Signed, ToPrimitive, Zero};
 use std::collections::{BTreeSet, VecDeque};
@@ -18,7 +18,7 @@ const PROJECTION_WORK: u64 = 20_000_000;
 const PROJECTED_VARIABLES: usize = 32;
 
 /// A comparison with zero of an affine function of numbered coordinates.
-type Bound = (Affine, Sign);
+type Bound = (LinearExpr, Sign);
 
 /// The projection of a polyhedron onto two of its coordinates, cut to the view.
 fn project(bounds: &[Bound], dimension: usize, plane: [usize; 2], view: View) -> Option<Vec<Point>> {
@@ -33,7 +33,7 @@ fn project(bounds: &[Bound], dimension: usize, plane: [usize; 2], view: View) ->
     let [x, y] = view.map(|scale| [scale.lo, scale.hi].map(|end| exact(end).unwrap_or_default()));
     let mut corners = [(0, 0), (1, 0), (1, 1), (0, 1)].map(|(i, j)| [x[i].clone(), y[j].clone()]).to_vec();
     for constraint in flat.constraints() {
-        let form = Affine::dense(&constraint.factors(), constraint.constant());
+        let form = LinearExpr::dense(&constraint.factors(), constraint.constant());
         corners = cut(&corners, &form);
         if constraint.sign() == Sign::Zero {
             corners = cut(&corners, &-form);
@@ -43,7 +43,7 @@ fn project(bounds: &[Bound], dimension: usize, plane: [usize; 2], view: View) ->
 }
 
 /// The part of a convex polygon where `form <= 0` (Sutherland and Hodgman, 1974).
-fn cut(corners: &[[Rational; 2]], form: &Affine) -> Vec<[Rational; 2]> {
+fn cut(corners: &[[Rational; 2]], form: &LinearExpr) -> Vec<[Rational; 2]> {
     let values: Vec<_> = corners.iter().map(|corner| (corner, form.at(corner))).collect();
     let mut kept = Vec::new();
     for ((a, at_a), (b, at_b)) in values.iter().zip(values.iter().cycle().skip(1)) {
@@ -59,7 +59,7 @@ fn cut(corners: &[[Rational; 2]], form: &Affine) -> Vec<[Rational; 2]> {
 }
 
 fn within(coordinate: usize, range: Interval) -> impl Iterator<Item = Bound> {
-    let beyond = move |end: f64| Some(Affine::variable(coordinate).plus(&-exact(end)?));
+    let beyond = move |end: f64| Some(LinearExpr::variable(coordinate).plus(&-exact(end)?));
     beyond(range.lo())
         .map(|form| -form)
         .into_iter()
@@ -81,7 +81,8 @@ pub fn mark_segment(mask: &mut Mask, segment: &Segment, plane: [Axis; 2]) {
     let time = segment.bounds.len();
     let coordinates = plane.map(|axis| if let Axis::Variable(var) = axis { var } else { time });
     let corners = segment.faces.as_ref().and_then(|faces| {
-        let faces = faces.iter().map(|face| (Affine::dense(&face.factors, face.constant.clone()), face.sign));
+        let faces =
+            faces.iter().map(|face| (LinearExpr::dense(&face.factors, face.constant.clone()), face.sign));
         let sides = coordinates.into_iter().zip(plane).flat_map(|(i, axis)| within(i, axis.of(segment)));
         project(&faces.chain(sides).collect::<Vec<_>>(), time + 1, coordinates, mask.view)
     });
@@ -157,8 +158,10 @@ impl Condition {
         for atom in &self.atoms {
             let form = atom.expr.linear()?;
             let terms = form.values.into_iter().map(|(var, k)| Some((coordinate(Axis::Variable(var))?, k)));
-            bounds
-                .push((Affine { terms: terms.collect::<Option<_>>()?, constant: form.constant }, atom.sign));
+            bounds.push((
+                LinearExpr { terms: terms.collect::<Option<_>>()?, constant: form.constant },
+                atom.sign,
+            ));
         }
         bounds.extend(self.hidden.iter().enumerate().flat_map(|(i, var)| within(2 + i, ranges[*var])));
         bounds.extend(coordinate(Axis::Time).into_iter().flat_map(|i| within(i, time)));

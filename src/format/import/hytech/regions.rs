@@ -7,8 +7,8 @@ use crate::format::import::linear::value_name;
 use crate::format::import::questions::spend;
 use crate::format::lexer::Kind;
 use crate::format::syntax::{Node, Term, between};
-use crate::model::script::{Direction, Operator, Set, Slot, Test};
-use crate::model::{Relation, Span, VarId};
+use crate::model::script::{Operator, Set, Slot, Test};
+use crate::model::{Direction, Relation, Span, VarId};
 
 enum Value<'a> {
     /// A region that is written without operations.

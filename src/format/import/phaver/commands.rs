@@ -8,8 +8,8 @@ use crate::format::import::questions::spend;
 use crate::format::import::unsupported;
 use crate::format::lexer::{Kind, Text};
 use crate::format::syntax::Term;
-use crate::model::script::{Command, Direction, Layout, Operator, Set, Slot, Style, Test};
-use crate::model::{Relation, VarId};
+use crate::model::script::{Command, Layout, Operator, Set, Slot, Style, Test};
+use crate::model::{Direction, Relation, VarId};
 use rustc_hash::FxHashSet;
 
 /// Methods of an automaton that only steer how its locations are partitioned.

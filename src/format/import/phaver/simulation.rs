@@ -6,7 +6,8 @@ use crate::format::import::questions::spend;
 use crate::format::import::unsupported;
 use crate::format::lexer::Text;
 use crate::format::syntax::Document;
-use crate::model::script::{Command, Direction, Test};
+use crate::model::Direction;
+use crate::model::script::{Command, Test};
 
 impl<'a> Reader<'a> {
     /// What follows `is_sim`.

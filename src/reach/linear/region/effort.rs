@@ -2,13 +2,15 @@
 //! again with more for as long as it stays open.
 
 use super::Region;
-use crate::model::VarId;
+use crate::control::Control;
+use crate::kernel::exact::budget;
+use crate::model::{Direction, VarId};
 use crate::polyhedra::{Budget, Stop};
+use crate::reach::Hull;
 use crate::reach::linear::dead::Liveness;
 use crate::reach::linear::join::Hulls;
 use crate::reach::linear::search::Covering;
-use crate::reach::linear::{Direction, Graph, Halt, Search, budget};
-use crate::reach::{Control, Hull};
+use crate::reach::linear::{Graph, Halt, Search};
 use std::rc::Rc;
 
 /// The work of each fixpoint in the first round, and how it grows from one round to the next.

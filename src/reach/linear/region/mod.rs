@@ -105,7 +105,7 @@ impl Region {
     }
 
     /// The same as the constraints of each piece.
-    pub fn clauses(&self, place: &[usize]) -> super::Clauses {
+    pub fn clauses(&self, place: &[usize]) -> crate::kernel::exact::Clauses {
         self.pieces(place).iter().map(Polyhedron::constraints).collect()
     }
 

@@ -4,7 +4,7 @@ use super::Region;
 use super::diagram::{Diagram, Node};
 use crate::model::{Sign, System, TooManyCases};
 use crate::num::Rational;
-use crate::polyhedra::{Affine, Constraint, Polyhedron};
+use crate::polyhedra::{Constraint, LinearExpr, Polyhedron};
 use num_traits::{One, Signed, Zero};
 use std::sync::Arc;
 
@@ -117,7 +117,7 @@ fn reduced(set: &Polyhedron) -> Vec<Constraint> {
             let mut factors = other.factors();
             let times = &factors[pivot] / &known[pivot];
             factors.iter_mut().zip(&known).for_each(|(factor, known)| *factor -= &times * known);
-            let form = Affine::dense(&factors, other.constant() - times * &constant);
+            let form = LinearExpr::dense(&factors, other.constant() - times * &constant);
             *other = Constraint::new(set.dimension(), &form, other.sign());
         }
     }

@@ -2,9 +2,11 @@
 //! states of an operand that do so count.
 
 use super::{Region, pieces};
+use crate::control::Control;
+use crate::kernel::witness::TraceState;
+use crate::model::Direction;
 use crate::polyhedra::Budget;
-use crate::reach::linear::{Direction, Graph, Halt, Search};
-use crate::reach::{Control, TraceState};
+use crate::reach::linear::{Graph, Halt, Search};
 
 impl Region {
     /// The states that a search has found so far.

@@ -2,12 +2,13 @@
 
 use super::pieces::simplified;
 use super::{Notation, Region};
+use crate::control::Control;
 use crate::format::{Overrides, read};
-use crate::model::{Predicate, System};
+use crate::kernel::exact::Space;
+use crate::model::{Direction, Predicate, System};
 use crate::num::{Rational, integer};
-use crate::polyhedra::{Affine, Budget};
-use crate::reach::Control;
-use crate::reach::linear::{Direction, Graph, Search, Space};
+use crate::polyhedra::{Budget, LinearExpr};
+use crate::reach::linear::{Graph, Search};
 use num_traits::{Signed, Zero};
 
 const TWO_AUTOMATA: &str = "var x, y
@@ -49,7 +50,7 @@ fn random(rng: &mut fastrand::Rng, depth: u32) -> String {
 fn satisfies(condition: &Predicate, place: &[usize], point: &[Rational]) -> bool {
     let space = Space { variables: 2, with_time: false };
     let holds = |c: &crate::polyhedra::Constraint| {
-        let value = Affine::dense(&c.factors(), c.constant()).at(point);
+        let value = LinearExpr::dense(&c.factors(), c.constant()).at(point);
         match c.sign() {
             crate::model::Sign::Negative => value.is_negative(),
             crate::model::Sign::NonPositive => !value.is_positive(),

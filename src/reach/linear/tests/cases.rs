@@ -1,9 +1,10 @@
 //! Models whose answers are known in closed form.
 
-use super::super::{Request, explore, faces, is_linear};
+use super::super::{Request, explore};
 use super::{EXACT, Limits, QUICK, checked, system};
+use crate::kernel::exact::{faces, is_linear};
 use crate::num::{Interval, integer};
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron};
 use crate::reach::Verdict::{self, Safe, Unknown, Unsafe};
 use crate::reach::{Finding, Outcome};
 
@@ -55,7 +56,9 @@ fn a_model_without_a_horizon_is_also_pictured_against_time() {
     }
     for shape in timed.iter().map(|segment| segment.faces.as_ref().unwrap()) {
         let constraints: Vec<_> = (shape.iter())
-            .map(|face| Constraint::new(3, &Affine::dense(&face.factors, face.constant.clone()), face.sign))
+            .map(|face| {
+                Constraint::new(3, &LinearExpr::dense(&face.factors, face.constant.clone()), face.sign)
+            })
             .collect();
         let set = Polyhedron::new(3, &constraints, &Budget::default()).unwrap();
         assert_eq!((faces(&set).len(), shape[0].factors.len()), (shape.len(), 3));

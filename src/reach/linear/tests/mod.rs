@@ -5,9 +5,10 @@ mod random;
 mod simulator;
 mod strategies;
 
+use super::Request;
 use super::explore::{Limits, explore_within};
-use super::{Request, is_linear};
 use crate::format::{Overrides, read};
+use crate::kernel::exact::is_linear;
 use crate::model::System;
 use crate::reach::{Finding, Method, Outcome, Strategy};
 

@@ -3,14 +3,15 @@
 
 use super::super::dead::Liveness;
 use super::super::join::Hulls;
-use super::super::{Direction, Graph, Search};
+use super::super::{Graph, Search};
 use super::simulator::{State, replay, run};
 use super::{EXACT, Limits, checked};
+use crate::control::Control;
 use crate::format::parse;
-use crate::model::{Network, Sign, System};
+use crate::model::{Direction, Network, Sign, System};
 use crate::num::integer;
-use crate::polyhedra::{Affine, Budget, Constraint, Polyhedron};
-use crate::reach::{Control, Hull, Method, Strategy, Verdict};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron};
+use crate::reach::{Hull, Method, Strategy, Verdict};
 use fastrand::Rng;
 use std::rc::Rc;
 
@@ -216,8 +217,11 @@ fn sampled_states_of_every_node_have_a_run() {
         let sets = search.nodes.iter().map(|node| &node.set).enumerate().filter(|(_, set)| !set.is_empty());
         for (node, set) in sets.flat_map(|node| [node; 2]) {
             let mut number = || integer(rng.i64(-2..=2));
-            let plane =
-                Constraint::new(set.dimension(), &Affine::dense(&[number(), number()], number()), Sign::Zero);
+            let plane = Constraint::new(
+                set.dimension(),
+                &LinearExpr::dense(&[number(), number()], number()),
+                Sign::Zero,
+            );
             let slice = set.constrain(&[plane], &budget).unwrap();
             let states = if slice.is_empty() { set.clone() } else { slice };
             let run = search.trace(node, &states, &budget).unwrap().unwrap();

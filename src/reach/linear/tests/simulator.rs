@@ -1,8 +1,9 @@
 //! The semantics of linear models on single rational states. It uses no polyhedra.
 
+use crate::kernel::witness::{Event, TraceState, Value};
 use crate::model::{Atom, Clause, Expr, Jump, Mode, Place, Sign, System};
 use crate::num::{Rational, exact, integer};
-use crate::reach::{Event, Outcome, Segment, TraceState, Value};
+use crate::reach::{Outcome, Segment};
 use fastrand::Rng;
 use num_traits::{Signed, Zero};
 
@@ -211,7 +212,7 @@ impl State {
     }
 
     pub fn is_in(&self, segment: &Segment, outcome: &Outcome) -> bool {
-        let inside = |face: &crate::reach::Face| {
+        let inside = |face: &crate::kernel::exact::Face| {
             let terms = face.factors.iter().zip(self.values.iter().chain([&self.time]));
             let value = terms.map(|(a, x)| a * x).sum::<Rational>() + &face.constant;
             has_sign([value.clone(), value], face.sign)

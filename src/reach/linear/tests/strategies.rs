@@ -1,8 +1,8 @@
 //! Models that only one of the methods decides, and what the result says about the method.
 
 use super::{EXACT, Limits, QUICK, checked, system};
+use crate::model::Direction::{Backward, Forward};
 use crate::num::Interval;
-use crate::reach::Direction::{Backward, Forward};
 use crate::reach::Verdict::{Safe, Unknown, Unsafe};
 use crate::reach::{Approach, Finding, Hull, Method, Outcome, Strategy};
 

@@ -1,0 +1,5 @@
+//! Images of sets under resets.
+
+mod map;
+
+pub use map::Map;
