@@ -1,30 +1,21 @@
 //! The library's entry point: a model, and the questions that can be put to it.
 
 mod convert;
-mod extras;
 mod refinement;
 mod schedule;
-mod script;
 mod synthesis;
 
 pub use schedule::TaskSet;
 
-use crate::analysis::{Sampling, Settings, simulate, verify};
+use crate::analysis::{Analysis, Sampling, Settings, analyze, isolated, on_deep_stack, simulate};
 use crate::format::limits::FILE_BYTES;
 use crate::format::{self, Checked, Error, Overrides, Source};
 use crate::kernel::hybrid::Engine;
-use crate::reach::{Finding, Outcome};
 use crate::report::{Axes, Comparison, Report, Simulation};
 use std::panic::resume_unwind;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
-
-/// The stack of the reader and of the analysis. Only the part that is used takes memory.
-const STACK_BYTES: usize = 64 << 20;
-
-const STUCK: &str = "no run lasts to the horizon: each gets stuck at an invariant, or uses up its jumps, before that; \
-                     `hybound simulate` shows where";
 
 const MOST_RUNS: usize = 10_000;
 
@@ -84,13 +75,21 @@ impl Model {
         positive("tolerance", settings.tolerance)?;
         positive("number of threads", settings.threads.map(|threads| threads as f64))?;
         settings.strategy.conflict().map_or(Ok(()), |conflict| Err(Error::new(conflict)))?;
-        let extras = self.extras(settings)?;
-        let (mut outcome, transcript) = self.run_with_script(&extras.settings)?;
-        let ranges = extras.finish(&mut outcome);
-        let ends_early = self.checked.network.horizon.is_some() && outcome.at_horizon.is_none();
-        if ends_early && outcome.incomplete.is_none() {
-            outcome.notes.push(STUCK.into());
+        let (system, script) =
+            (&self.checked.system, self.checked.script.as_ref().filter(|script| !script.commands.is_empty()));
+        let read = |text: &String| format::linear_expression(system.network(), text).map_err(Error::from);
+        let expressions = settings.ranges.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+        if let Some(folder) =
+            settings.script_files.as_ref().filter(|folder| script.is_some() && !folder.is_dir())
+        {
+            return Err(Error::new(format!("cannot write into {}: it is not a folder", folder.display())));
         }
+        let Analysis { outcome, transcript, ranges } = analyze(system, script, &expressions, settings);
+        if let Some((transcript, folder)) = transcript.as_ref().zip(settings.script_files.as_ref()) {
+            transcript.save(folder)?;
+        }
+        let texts = settings.ranges.iter().map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "));
+        let ranges = texts.zip(ranges).collect();
         let exact = outcome.locations.iter().all(|location| location.engine == Engine::Polyhedra)
             && outcome.account.as_ref().is_none_or(|account| account.exact || outcome.incomplete.is_some());
         let places = outcome.locations.iter().map(|location| location.place.as_slice());
@@ -141,34 +140,6 @@ impl Model {
     fn is_whole(&self) -> Result<(), Error> {
         self.checked.lack.clone().map_or(Ok(()), |lack| Err(self.source.error(lack)))
     }
-
-    fn run(&self, settings: &Settings) -> Outcome {
-        let system = &self.checked.system;
-        let finished = isolated("analysis", || verify(system, settings).within(system.network().jumps));
-        finished.unwrap_or_else(|reason| Outcome {
-            findings: vec![Finding::Unknown(reason.clone()); system.network().properties.len()],
-            incomplete: Some(reason),
-            ..Outcome::default()
-        })
-    }
-}
-
-/// Does the work on a thread with a deep stack, and turns a panic into a message.
-fn isolated<T: Send>(what: &str, work: impl FnOnce() -> T + Send) -> Result<T, String> {
-    on_deep_stack(what, work)?
-        .map_err(|_| format!("the {what} failed with an internal error, which is a bug"))
-}
-
-fn on_deep_stack<T: Send>(
-    what: &str,
-    work: impl FnOnce() -> T + Send,
-) -> Result<std::thread::Result<T>, String> {
-    std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().name(what.into()).stack_size(STACK_BYTES).spawn_scoped(scope, work);
-        let thread = thread.map_err(|error| format!("the {what} could not start: {error}"))?;
-        Ok(thread.join())
-    })
 }
 
 fn positive(what: &str, value: Option<f64>) -> Result<(), Error> {

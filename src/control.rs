@@ -1,35 +1,20 @@
 //! Watching and stopping a running analysis.
 
-use std::fmt;
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
+
+/// The stack of each thread of an analysis. Expressions are walked recursively, to the depth that the readers allow.
+pub(crate) const STACK_BYTES: usize = 64 << 20;
 
 /// A handle on an analysis that another thread may poll or interrupt. Clones share their state.
 #[derive(Clone, Debug, Default)]
 pub struct Control {
     shared: Arc<Shared>,
     deadline: Option<Instant>,
-    rival: Option<Arc<Rival>>,
     /// A timeout in counted work, for an analysis on one thread.
     #[cfg(test)]
     fuse: Option<usize>,
-}
-
-/// Another analysis, which gets turns between the steps of this one and ends it by succeeding.
-struct Rival {
-    /// The assertion keeps [`Control`] unwind safe. A rival does not outlive its analysis.
-    turn: AssertUnwindSafe<Box<dyn Fn(u64) -> bool + Send + Sync>>,
-    steps: AtomicU64,
-    dismissed: AtomicBool,
-    won: AtomicBool,
-}
-
-impl fmt::Debug for Rival {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Rival").finish_non_exhaustive()
-    }
 }
 
 #[derive(Debug, Default)]
@@ -66,30 +51,15 @@ impl Control {
         Self { deadline, ..self.clone() }
     }
 
-    /// The same handle, which calls `turn` with the number of its steps whenever that has doubled,
-    /// and stops once the answer is true.
-    pub(crate) fn with_rival(&self, turn: impl Fn(u64) -> bool + Send + Sync + 'static) -> Self {
-        let rival = Rival {
-            turn: AssertUnwindSafe(Box::new(turn)),
-            steps: 0.into(),
-            dismissed: false.into(),
-            won: false.into(),
-        };
-        Self { rival: Some(rival.into()), ..self.clone() }
-    }
-
-    /// Gives the rival no more turns.
-    pub(crate) fn dismiss_rival(&self) {
-        self.rival.iter().for_each(|rival| rival.dismissed.store(true, Relaxed));
-    }
-
     #[cfg(test)]
     pub(crate) fn with_fuse(self, work: usize) -> Self {
         Self { fuse: Some(work), ..self }
     }
 
-    pub(crate) fn has_deadline(&self) -> bool {
-        self.deadline.is_some()
+    /// The work after which to give up. A timeout takes the place of the `usual` limit.
+    pub(crate) fn work_limit(&self, usual: u64) -> u64 {
+        // Sums of such limits must not overflow.
+        if self.deadline.is_some() { u64::MAX / 64 } else { usual }
     }
 
     /// Why the analysis has to stop, if it has to.
@@ -102,8 +72,6 @@ impl Control {
             Some("interrupted")
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             Some("the timeout was reached")
-        } else if self.rival.as_ref().is_some_and(|rival| rival.won.load(Relaxed)) {
-            Some("another method has decided the model")
         } else {
             None
         }
@@ -121,11 +89,5 @@ impl Control {
 
     pub(crate) fn count_step(&self) {
         self.shared.steps.fetch_add(1, Relaxed);
-        if let Some(rival) = self.rival.as_ref().filter(|rival| !rival.dismissed.load(Relaxed)) {
-            let steps = rival.steps.fetch_add(1, Relaxed) + 1;
-            if steps.is_power_of_two() && (rival.turn.0)(steps) {
-                rival.won.store(true, Relaxed);
-            }
-        }
     }
 }

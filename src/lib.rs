@@ -28,6 +28,7 @@ mod control;
 mod falsify;
 mod format;
 mod guess;
+mod heuristics;
 mod kernel;
 mod model;
 mod num;

@@ -4,7 +4,7 @@
 use crate::model::clocks::steady_rates;
 use crate::model::{Band, Clause, Expr, Limit, Mode, Place, Region, System, VarId};
 use crate::num::{Interval, Rational, enclose};
-use crate::reach::{Decimals, Finding, Outcome};
+use crate::reach::{Decimals, Outcome};
 use num_traits::Signed;
 use rustc_hash::FxHashMap;
 
@@ -70,7 +70,7 @@ pub fn narrow(system: &System, outcome: &mut Outcome) {
     for (location, mode) in outcome.locations.iter_mut().zip(&modes) {
         let mut own = limits_of(&mode.invariant);
         tighten(&mut own, during.clone());
-        let proved = mode.bad.iter().zip(&outcome.findings).filter(|(_, finding)| **finding == Finding::Safe);
+        let proved = mode.bad.iter().zip(&outcome.findings).filter(|(_, finding)| finding.is_safe());
         for clause in proved.flat_map(|(bad, _)| bad).filter(|clause| clause.len() == 1) {
             let rest: Vec<Clause> = clause[0].negation().into_iter().map(|atom| vec![atom]).collect();
             tighten(&mut own, limits_of(&rest));

@@ -5,7 +5,7 @@
 //! flows. Every run of the whole is a run of each part, so the product of their bounds holds it.
 
 use super::Settings;
-use super::verify::pooled;
+use super::threads::pooled;
 use crate::control::Control;
 use crate::falsify::{Hint, Runs};
 use crate::model::{Expr, Footprint, Network, Predicate, System, VarId};
@@ -64,8 +64,7 @@ pub fn verify(
     let never_stops = network.automata.is_empty()
         && network.invariant == Predicate::TRUE
         && network.flows.iter().all(|flow| flow.equation().is_some());
-    let is_clean =
-        |own: &Outcome| own.incomplete.is_none() && own.findings.iter().all(|x| *x == Finding::Safe);
+    let is_clean = |own: &Outcome| own.incomplete.is_none() && own.findings.iter().all(Finding::is_safe);
     (never_stops || control.stop_reason().is_some() || outcomes[1..].iter().all(is_clean)).then_some(())?;
     let mut outcome = product(system, &parts, &outcomes, never_stops);
     let mut runs = None;

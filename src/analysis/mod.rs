@@ -1,11 +1,10 @@
 //! Questions that are answered with reachability.
 
+mod analyze;
 pub mod compare;
-mod decide;
 mod exactness;
-mod fallback;
 mod independent;
-mod pieces;
+mod portfolio;
 pub mod ranges;
 pub mod refinement;
 pub mod schedule;
@@ -16,11 +15,13 @@ pub mod synthesis;
 pub mod temporal;
 #[cfg(test)]
 mod tests;
-mod tighten;
+mod threads;
 mod translate;
 mod verify;
 
+pub use analyze::{Analysis, analyze};
 pub use settings::Settings;
 pub use simulate::{Sampling, simulate};
+pub use threads::{isolated, on_deep_stack};
 pub use translate::{Translation, translate};
-pub use verify::verify;
+use verify::verify;

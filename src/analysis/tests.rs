@@ -114,6 +114,7 @@ fn simulate_and_synthesize_can_be_stopped() {
 fn temporal_properties_ranges_and_refinements_can_be_stopped() {
     let system = counters("property far: possibly n0 == 2*n1 + 100");
     assert_stoppable(|settings| format!("{:?}", temporal::decide(&system, &settings.control).1));
+    let bounded = counters("invariant n0 + n1 <= 1e300");
     let difference = LinearExpr {
         terms: vec![(1, crate::num::integer(1)), (3, crate::num::integer(-2))],
         ..LinearExpr::default()
@@ -122,7 +123,7 @@ fn temporal_properties_ranges_and_refinements_can_be_stopped() {
         ranges::measure(&system, std::slice::from_ref(&difference), &settings.control).len().to_string()
     });
     assert_stoppable(|settings| {
-        format!("{:?}", refinement::refines(system.network(), system.network(), &settings.control).reason)
+        format!("{:?}", refinement::refines(system.network(), bounded.network(), &settings.control).reason)
     });
 }
 

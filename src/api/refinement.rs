@@ -1,13 +1,13 @@
 //! Whether one model refines another.
 
-use super::{Model, isolated};
-use crate::analysis::Settings;
-use crate::analysis::refinement::{Split, never_starts, refines, replace};
+use super::Model;
+use crate::analysis::refinement::{Layout, Split, judge, never_starts, replace};
+use crate::analysis::{Settings, isolated};
 use crate::format::{Diagnostic, Error};
 use crate::kernel::exact::is_linear;
-use crate::model::{Footprint, System};
-use crate::reach::{Outcome, Verdict};
-use crate::report::{Premise, Refinement, Report};
+use crate::model::System;
+use crate::reach::Outcome;
+use crate::report::{Refinement, Report};
 
 impl Model {
     /// Whether `specification` can follow every step of this model for all time, agreeing with it on the
@@ -27,16 +27,17 @@ impl Model {
         for model in [self, specification].into_iter().chain(assumptions) {
             model.is_whole()?;
             if !is_linear(&System::new(&model.checked.system.network().behaviour())) {
-                let error =
-                    Diagnostic::new("refinement is decided for linear models only, and this is not one");
+                let error = Diagnostic::new(
+                    "refinement is decided for constant-rate linear models only, and this is not one",
+                );
                 return Err(model
                     .source
                     .error(error.help("`convert` can translate an implementation into one")));
             }
         }
         let (whole, wanted) = (self.checked.system.network(), specification.checked.system.network());
-        let shares = wanted.variables.iter().any(|variable| whole.variable(&variable.name).is_some());
-        if !shares && Footprint::of(wanted, |_| true).labels.is_empty() {
+        let layout = Layout::new(whole, wanted);
+        if layout.shared.is_empty() && layout.visible.is_empty() {
             let error = Diagnostic::new(
                 "it has no label, and no variable of the implementation: nothing would be compared",
             );
@@ -55,29 +56,10 @@ impl Model {
         if isolated("refinement", || never_starts(whole, &control)).map_err(Error::new)? {
             return Err(self.source.error(self.checked.no_initial_state()));
         }
-        let work = || {
-            let premise = |claim, model, wanted| Premise { claim, answer: refines(model, wanted, &control) };
-            let parts = splits.iter().map(|split| {
-                premise(
-                    format!("{} refines its assumption", split.names.join(" with ")),
-                    &split.premise[0],
-                    &split.premise[1],
-                )
-            });
-            let mut premises: Vec<_> = parts.collect();
-            let all_hold = |premises: &[Premise]| premises.iter().all(|p| p.answer.verdict == Verdict::Safe);
-            if let Some(split) = splits.last().filter(|_| all_hold(&premises)) {
-                premises.push(premise(
-                    "the rest, with the assumptions, refines the specification".into(),
-                    &split.reduced,
-                    wanted,
-                ));
-            }
-            let proof = premises.last().filter(|_| all_hold(&premises)).map(|last| last.answer.clone());
-            (proof.unwrap_or_else(|| refines(whole, wanted, &control)), premises)
-        };
-        let (answer, premises) = isolated("refinement", work).map_err(Error::new)?;
+        let judgement =
+            isolated("refinement", || judge(whole, &splits, wanted, &control)).map_err(Error::new)?;
         let names = Report::new(self.checked.clone(), Outcome::default(), Vec::new());
-        Ok(Refinement::new(names, [whole, wanted], answer, premises))
+        let variables = layout.shared.iter().map(|&[_, var]| wanted.variables[var].name.clone()).collect();
+        Ok(Refinement::new(names, variables, layout.visible.into_iter().collect(), judgement))
     }
 }

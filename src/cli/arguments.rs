@@ -26,7 +26,7 @@ pub enum Command {
     /// Find the values of the parameters for which the properties hold
     #[command(alias = "synthesise", after_help = super::synthesize::EXIT_CODES)]
     Synthesize(super::synthesize::Synthesize),
-    /// Check that one linear model does only what another allows
+    /// Check that one constant-rate model does only what another allows
     #[command(after_help = super::refines::EXIT_CODES)]
     Refines(super::refines::Refines),
     /// Analyse a model at several steps and compare the areas of its reach sets
@@ -35,7 +35,7 @@ pub enum Command {
     Plot(Plot),
     /// Compute sample runs, to get a feel for a model; not a proof
     Simulate(Simulate),
-    /// Write a model as .hyb or JSON, draw its automata, or translate it into a linear one
+    /// Write a model as .hyb or JSON, draw its automata, or translate it into a constant-rate one
     Convert(super::convert::Convert),
     /// Find the best and worst response times of real-time tasks, and decide their deadlines
     #[command(after_help = super::schedule::EXIT_CODES)]
@@ -199,13 +199,17 @@ pub struct Destination {
 
 impl Input {
     pub fn overrides(&self) -> Overrides {
-        let overrides = self.set.iter().fold(Overrides::default(), |all, (name, value)| all.set(name, value));
-        let overrides = self.config.iter().fold(overrides, Overrides::config);
+        let overrides = self.config.iter().fold(constants(&self.set), Overrides::config);
         let keys = [("system", &self.system), ("initially", &self.initially), ("forbidden", &self.forbidden)];
         let given = keys.into_iter().filter_map(|(key, value)| Some((key, value.as_ref()?)));
         let overrides = given.fold(overrides, |all, (key, value)| all.config_key(key, value));
         self.horizon.iter().fold(overrides, |all, horizon| all.horizon(horizon.trim()))
     }
+}
+
+/// The values that `--set` gives.
+pub fn constants(set: &[(String, String)]) -> Overrides {
+    set.iter().fold(Overrides::default(), |all, (name, value)| all.set(name, value))
 }
 
 impl Resources {

@@ -161,13 +161,18 @@ fn spare(input: &Path, output: &Destination) -> Result<(), Failure> {
     }
 }
 
-fn status(report: &Report) -> Status {
-    match report.verdict() {
-        Some(Verdict::Unsafe) => Status::Violated,
-        Some(Verdict::Safe) => Status::Proved,
-        None if report.is_finished() => Status::Proved,
-        _ => Status::Unknown,
+impl From<Verdict> for Status {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Safe => Self::Proved,
+            Verdict::Unsafe => Self::Violated,
+            _ => Self::Unknown,
+        }
     }
+}
+
+fn status(report: &Report) -> Status {
+    report.verdict().map_or(if report.is_finished() { Status::Proved } else { Status::Unknown }, Status::from)
 }
 
 /// Writes to standard output. A reader that has gone away, as `head` does, is no failure.

@@ -1,10 +1,11 @@
 //! The `refines` command.
 
+use super::arguments::constants;
 use super::arguments::{binding, seconds};
 use super::watch::watched;
 use super::{Deadline, Failure, Status, print};
 use clap::Args;
-use hybound::{Model, Overrides, Settings, Verdict};
+use hybound::{Model, Overrides, Settings};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -17,9 +18,9 @@ Exit codes:
 
 #[derive(Args)]
 pub struct Refines {
-    /// A linear model
+    /// A constant-rate model
     implementation: PathBuf,
-    /// A linear model that has to follow it, on the variables that both declare and on its own labels
+    /// A constant-rate model that has to follow it, on the variables that both declare and on its own labels
     specification: PathBuf,
     /// A simpler model of the automata with the same names, to be proved and then used; may be repeated
     #[arg(long, value_name = "MODEL")]
@@ -40,17 +41,13 @@ pub fn refines(
 ) -> Result<Status, Failure> {
     let deadline = Deadline::start(timeout, 1, json);
     let load = |path| Model::load(path, &Overrides::default());
-    let overrides = set.iter().fold(Overrides::default(), |all, (name, value)| all.set(name, value));
-    let (implementation, specification) = (Model::load(implementation, &overrides)?, load(specification)?);
+    let (implementation, specification) =
+        (Model::load(implementation, &constants(&set))?, load(specification)?);
     let assumptions = assume.into_iter().map(load).collect::<Result<Vec<_>, _>>()?;
     let mut settings = Settings::default();
     settings.timeout = deadline.left();
     let found =
         watched(&settings.control, || implementation.refines(&specification, &assumptions, &settings))?;
     print(|out| if json { found.write_json(out) } else { write!(out, "{found}") })?;
-    Ok(match found.verdict() {
-        Verdict::Safe => Status::Proved,
-        Verdict::Unsafe => Status::Violated,
-        _ => Status::Unknown,
-    })
+    Ok(found.verdict().into())
 }

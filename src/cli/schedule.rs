@@ -4,7 +4,7 @@ use super::arguments::{Destination, picture, seconds};
 use super::watch::watched;
 use super::{Deadline, Failure, Status, print, spare, warn};
 use clap::{Args, ValueEnum};
-use hybound::{Reduction, Settings, TaskSet, Verdict};
+use hybound::{Reduction, Settings, TaskSet};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -62,9 +62,5 @@ pub(super) fn schedule(
     if let Some(destination) = plot {
         schedule.plot(destination.file)?;
     }
-    Ok(match schedule.verdict() {
-        Verdict::Safe => Status::Proved,
-        Verdict::Unsafe => Status::Violated,
-        _ => Status::Unknown,
-    })
+    Ok(schedule.verdict().into())
 }

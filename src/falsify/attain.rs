@@ -103,7 +103,7 @@ impl Runs<'_> {
                 let Some(proof) = prove(&mut self.world, &plan, 2 * work) else { continue };
                 Attained::absorb(&mut self.inner.anywhere, &proof.anywhere);
                 Attained::absorb(&mut self.inner.at_horizon, &proof.at_horizon);
-                if proof.is_whole {
+                if proof.is_whole() {
                     break;
                 }
             }

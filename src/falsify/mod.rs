@@ -7,7 +7,6 @@
 mod attain;
 mod choices;
 mod dwell;
-mod family;
 mod lookahead;
 mod sample;
 mod search;
@@ -24,8 +23,10 @@ pub use sample::{Leg, Sample};
 pub use violate::Hint;
 
 use crate::control::Control;
-use crate::kernel::witness::{Attained, Origin, World};
-use crate::model::System;
+use crate::heuristics::witness_advice;
+use crate::kernel::witness::{Attained, Origin, Plan, World, violates_throughout};
+use crate::model::{System, VarId};
+use crate::num::Interval;
 use search::Search;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -35,6 +36,8 @@ pub struct Runs<'a> {
     world: World<'a>,
     origins: Vec<Arc<Origin>>,
     span: Option<f64>,
+    /// That of the last run that was proved to violate a property.
+    witness: Option<Plan>,
     inner: Inner,
     extremes: Option<Search<attain::Extremes>>,
     /// By property, and by the bits of the time that the runs last.
@@ -43,15 +46,24 @@ pub struct Runs<'a> {
 
 impl<'a> Runs<'a> {
     pub fn new(system: &'a System, control: &Control) -> Self {
-        let (world, none) = (World::new(system, control), vec![Attained::NONE; system.dimension()]);
+        let (world, none) =
+            (World::new(system, control, witness_advice), vec![Attained::NONE; system.dimension()]);
         Self {
             origins: world.origins(|_| vec![Vec::new()]),
             world,
             span: None,
+            witness: None,
             inner: Inner { anywhere: none.clone(), at_horizon: none },
             extremes: None,
             violations: BTreeMap::new(),
         }
+    }
+
+    /// Whether the last violating run that was found goes through for all values in `ranges` that some
+    /// initial state of `whole` has. `whole` differs from the model that was searched in its initial states only.
+    pub fn violates_throughout(&self, whole: &System, property: usize, ranges: &[(VarId, Interval)]) -> bool {
+        let world = World::new(whole, &self.world.control, witness_advice);
+        self.witness.as_ref().is_some_and(|plan| violates_throughout(world, plan, property, ranges))
     }
 }
 

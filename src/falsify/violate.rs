@@ -6,7 +6,7 @@ use super::sample::round_up;
 use super::search::{Best, Judge, Search};
 use super::walk::Walk;
 use super::{Runs, budget};
-use crate::kernel::witness::{Origin, TraceState, World, prove};
+use crate::kernel::witness::{Origin, Plan, TraceState, World, prove};
 use crate::model::{Clause, Place, Sign};
 use crate::num::{Interval, Meter};
 
@@ -138,7 +138,10 @@ impl Runs<'_> {
             if trace.is_none() {
                 self.violations.insert(key, search);
             }
-            trace
+            trace.map(|(trace, plan)| {
+                self.witness = Some(plan);
+                trace
+            })
         })
     }
 
@@ -193,7 +196,7 @@ fn hunt(
     hint: Hint,
     work: u64,
     effort: u32,
-) -> Option<Vec<TraceState>> {
+) -> Option<(Vec<TraceState>, Plan)> {
     let mut seeds = hint.initial.map(|initial| seeds(&search.origins, initial)).unwrap_or_default();
     loop {
         let mut turn = search.turn(world, work, effort);
@@ -218,15 +221,18 @@ fn hunt(
     }
 }
 
-fn confirm(search: &Search<Violation>, world: &mut World, best: &Best, work: u64) -> Option<Vec<TraceState>> {
+fn confirm(
+    search: &Search<Violation>,
+    world: &mut World,
+    best: &Best,
+    work: u64,
+) -> Option<(Vec<TraceState>, Plan)> {
     let (meter, mut tried) = (Meter::start(), Vec::new());
     [0.0, 1e-6, 1e-3].into_iter().take_while(|_| meter.read() < work).find_map(|gap| {
         let choices = Some(best.inset(gap)).filter(|choices| !tried.contains(choices))?;
         tried.push(choices.clone());
         let (_, plan) = search.plan(world, &choices, Aim::Hit, work / 4)?;
-        let proof = prove(world, &plan, work)?;
-        proof.violates(search.judge.property).then(|| world.witness = Some(plan))?;
-        Some(proof.trace)
+        Some((prove(world, &plan, work)?.violation(search.judge.property)?, plan))
     })
 }
 

@@ -1,7 +1,7 @@
 //! Draws a model's automata as a Graphviz graph. A model's text stands only inside quoted labels.
 
-use super::print::Printer;
 use super::write::wrapped;
+use crate::model::Printer;
 use crate::model::{Flow, Network, Predicate, PropertyKind, System};
 use std::collections::BTreeSet;
 use std::io::{self, Write};

@@ -3,10 +3,10 @@
 use super::Diagnostic;
 use super::lexer::Text;
 use super::parser::Parser;
-use super::print::{ANY_VALUE, Printer};
 use super::serial::{Members, check_version, from_json};
 use super::syntax::{self, Document, Dynamics, Term};
 use crate::model::{self, Flow, Network, Predicate, PropertyKind, Span, VariableKind};
+use crate::model::{ANY_VALUE, Printer};
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::value::RawValue;

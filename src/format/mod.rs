@@ -14,7 +14,6 @@ mod json;
 mod lexer;
 pub mod limits;
 mod parser;
-mod print;
 mod resolve;
 mod scheduling;
 mod scope;
@@ -32,7 +31,6 @@ pub use dot::write_dot;
 pub use expression::linear_expression;
 pub use import::open;
 pub use json::Model as JsonModel;
-pub use print::Printer;
 pub use resolve::{Overrides, given};
 pub use source::{Error, Source};
 pub use write::write_hyb;
@@ -97,7 +95,7 @@ pub fn parse(text: &str) -> Result<Network, Diagnostic> {
 impl Checked {
     /// The longest stay, as an exact expression.
     pub fn written_stay(&self) -> Option<String> {
-        Some(Printer::new(&self.network).expr(self.longest_stay.as_ref()?))
+        Some(crate::model::Printer::new(&self.network).expr(self.longest_stay.as_ref()?))
     }
 
     pub fn no_initial_state(&self) -> Diagnostic {

@@ -5,9 +5,9 @@
 use super::diagnostic::{Diagnostic, quoted};
 use super::lexer::{Kind, Text};
 use super::parser::Parser;
-use super::print::Printer;
 use super::scope::{Meaning, Scope};
 use super::syntax::{Document, Node, Term};
+use crate::model::Printer;
 use crate::model::{Formula, Network, Predicate, Runs, Temporal, Timer, Variable, VariableKind};
 use rustc_hash::FxHashSet;
 

@@ -1,6 +1,6 @@
 //! Writes a model as `.hyb` text that reads back as the same model.
 
-use super::print::Printer;
+use crate::model::Printer;
 use crate::model::{Automaton, Edge, Flow, Network, Predicate, PropertyKind, VariableKind};
 use std::io::{self, Write};
 

@@ -24,8 +24,7 @@ pub fn solve(objective: &[f64], rows: &[Row]) -> Solution {
     let width = m + 1;
     let mut table = vec![0.0; (r + 2 * m) * width];
     crate::num::spend(300 + table.len());
-    let scales: Vec<f64> =
-        rows.iter().map(|row| 1.0 / crate::kernel::algebra::norm(&row.slopes).max(1e-300)).collect();
+    let scales: Vec<f64> = rows.iter().map(|row| 1.0 / crate::num::norm(&row.slopes).max(1e-300)).collect();
     for ((line, row), scale) in table.chunks_mut(width).zip(rows).zip(&scales) {
         for j in 0..m {
             line[j] = row.slopes[j] * corner[j] * scale;
@@ -59,7 +58,7 @@ pub fn solve(objective: &[f64], rows: &[Row]) -> Solution {
         };
         for other in table.chunks_mut(width).chain([prices.as_mut_slice()]) {
             let ratio = other[pivot] / line[pivot];
-            crate::kernel::algebra::add_scaled(other, -ratio, &line);
+            crate::num::add_scaled(other, -ratio, &line);
             other[pivot] = ratio;
         }
         active[pivot] = worst;

@@ -72,18 +72,23 @@ impl Expr {
         self.as_number().filter(|value| value.is_integer())?.to_i32()
     }
 
+    /// Its operands, in order.
+    pub fn children(&self) -> impl Iterator<Item = &Self> {
+        let (first, rest): (Option<&Self>, &[Self]) = match self {
+            Self::Number(_) | Self::Pi | Self::Constant(_) | Self::Var(_) | Self::Rate(_) => (None, &[]),
+            Self::Neg(a) | Self::Call(_, a) => (Some(a), &[]),
+            Self::Range(a, b) | Self::Mul(a, b) | Self::Div(a, b) | Self::Pow(a, b) => {
+                (Some(a), std::slice::from_ref(b))
+            }
+            Self::Sum(terms) => (None, terms),
+        };
+        first.into_iter().chain(rest)
+    }
+
     /// Calls `visit` on this expression and on every part of it.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         visit(self);
-        match self {
-            Self::Neg(a) | Self::Call(_, a) => a.walk(visit),
-            Self::Range(a, b) | Self::Mul(a, b) | Self::Div(a, b) | Self::Pow(a, b) => {
-                a.walk(visit);
-                b.walk(visit);
-            }
-            Self::Sum(terms) => terms.iter().for_each(|term| term.walk(visit)),
-            _ => {}
-        }
+        self.children().for_each(|child| child.walk(visit));
     }
 
     /// Whether some part of the expression passes the test.
@@ -127,7 +132,7 @@ impl Expr {
             Self::Div(a, b) => go(a) / go(b),
             Self::Pow(a, b) => go(a).pow(go(b)),
             Self::Call(function, a) => go(a).call(*function),
-            leaf => leaf.clone(),
+            Self::Number(_) | Self::Pi | Self::Constant(_) | Self::Var(_) | Self::Rate(_) => self.clone(),
         }
     }
 
@@ -188,13 +193,37 @@ impl Expr {
         Self::Call(function, self.into())
     }
 
-    /// Whether it has a value in every state. Then it is continuous, and a product with zero may drop it.
+    /// Whether it has a value in every state, so that a product with zero may drop it.
     pub fn is_total(&self) -> bool {
+        use Function::{Atan, Cos, Exp, Log, Sin, Sqrt, Tan, Tanh};
         !self.any(|part| match part {
-            Self::Div(..) | Self::Call(Function::Sqrt | Function::Log | Function::Tan, _) => true,
+            Self::Div(..) | Self::Call(Sqrt | Log | Tan, _) => true,
             Self::Pow(_, exponent) => exponent.as_integer().is_none_or(|n| n < 0),
-            _ => false,
+            Self::Number(_)
+            | Self::Pi
+            | Self::Constant(_)
+            | Self::Var(_)
+            | Self::Rate(_)
+            | Self::Range(..) => false,
+            Self::Neg(_) | Self::Sum(_) | Self::Mul(..) | Self::Call(Exp | Sin | Cos | Atan | Tanh, _) => {
+                false
+            }
         })
+    }
+
+    /// Whether it is a continuous function of the state everywhere, and so cannot change sign without being zero.
+    pub fn is_continuous(&self) -> bool {
+        self.is_total()
+            && !self.any(|part| match part {
+                Self::Range(..) => true,
+                Self::Number(_) | Self::Pi | Self::Constant(_) | Self::Var(_) | Self::Rate(_) => false,
+                Self::Neg(_)
+                | Self::Sum(_)
+                | Self::Mul(..)
+                | Self::Div(..)
+                | Self::Pow(..)
+                | Self::Call(..) => false,
+            })
     }
 
     /// The derivative along a vector field. The rate of a variable that occurs often is written once, as a
@@ -244,7 +273,10 @@ impl Expr {
                 Function::Atan => one() / (one() + square(copy(a))),
                 Function::Tanh => one() - square(copy(self)),
             }),
-            _ => Self::integer(0),
+            // A range stands for the value that it has at this instant.
+            Self::Number(_) | Self::Pi | Self::Constant(_) | Self::Rate(_) | Self::Range(..) => {
+                Self::integer(0)
+            }
         }
     }
 }

@@ -24,6 +24,11 @@ pub fn up(x: f64) -> f64 {
     x * (1.0 + 2e-10) + TINY
 }
 
+/// The greatest power of two that is at most the magnitude of a normal float.
+pub fn power_of_two_below(x: f64) -> f64 {
+    f64::from_bits(x.to_bits() & (0x7ff << 52))
+}
+
 /// The reals within `rad` of `mid`. After an overflow a field is infinite or NaN, and the ball
 /// converts to the whole line.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -75,6 +75,12 @@ fn spell(mantissa: &BigInt, exponent: i32) -> String {
     format!("{sign}{body}")
 }
 
+/// Five digits, for a message that points somewhere and bounds nothing.
+pub fn brief(x: f64) -> String {
+    let x: f64 = format!("{x:.4e}").parse().unwrap_or(x);
+    if x == 0.0 || (1e-4..1e7).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

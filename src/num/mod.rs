@@ -9,13 +9,15 @@ mod elementary;
 mod fraction;
 mod interval;
 mod rational;
+mod sums;
 mod work;
 
-pub use ball::{Ball, EPS, up};
+pub use ball::{Ball, EPS, power_of_two_below, up};
 pub use elementary::Function;
 pub use fraction::{Rational, integer};
 pub use interval::Interval;
 pub use rational::{enclose, exact};
+pub use sums::{add_scaled, norm, sum_with};
 #[cfg(test)]
 pub use work::unwatched;
-pub use work::{Meter, spend, stoppable};
+pub use work::{Meter, SECOND, spend, stoppable};

@@ -7,6 +7,9 @@
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
+/// The work that takes about a second.
+pub const SECOND: u64 = 1_000_000_000;
+
 /// The work between two questions to the watcher.
 const POLL_WORK: u64 = 1 << 21;
 

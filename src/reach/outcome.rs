@@ -1,10 +1,10 @@
 //! What a search establishes. Boxes and states list the model's variables in order.
 
-use super::Approach;
+use super::{Approach, Proof};
 use crate::kernel::exact::Face;
 use crate::kernel::hybrid::Engine;
 use crate::kernel::witness::{Attained, Event, TraceState};
-use crate::model::Place;
+use crate::model::{Place, System};
 use crate::num::{Interval, boxes};
 
 /// The answer for one property, or for all of them.
@@ -22,7 +22,7 @@ pub enum Verdict {
 /// What is known about one property.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Finding {
-    Safe,
+    Safe(Proof),
     /// A run from an initial state to a bad one.
     Unsafe(Vec<TraceState>),
     /// Why, where, and what to try.
@@ -82,9 +82,13 @@ pub struct Outcome {
 }
 
 impl Finding {
+    pub fn is_safe(&self) -> bool {
+        matches!(self, Self::Safe(_))
+    }
+
     pub fn verdict(&self) -> Verdict {
         match self {
-            Self::Safe => Verdict::Safe,
+            Self::Safe(_) => Verdict::Safe,
             Self::Unsafe(_) => Verdict::Unsafe,
             Self::Unknown(_) => Verdict::Unknown,
         }
@@ -92,6 +96,12 @@ impl Finding {
 }
 
 impl Outcome {
+    /// That of a search which could not be made.
+    pub fn unknown(system: &System, reason: String) -> Self {
+        let findings = vec![Finding::Unknown(reason.clone()); system.network().properties.len()];
+        Self { incomplete: Some(reason), findings, ..Self::default() }
+    }
+
     /// The same outcome, without the counterexamples that have more jumps than the model allows.
     pub fn within(mut self, most: Option<usize>) -> Self {
         for finding in &mut self.findings {
@@ -109,6 +119,27 @@ impl Outcome {
     pub fn verdict(&self) -> Option<Verdict> {
         let among = |verdict: &Verdict| self.findings.iter().any(|finding| finding.verdict() == *verdict);
         [Verdict::Unsafe, Verdict::Unknown, Verdict::Safe].into_iter().find(among)
+    }
+
+    /// The properties that are neither proved nor violated.
+    pub fn open(&self) -> Vec<usize> {
+        (0..self.findings.len())
+            .filter(|&property| self.findings[property].verdict() == Verdict::Unknown)
+            .collect()
+    }
+
+    /// The number of infinite bounds.
+    pub fn infinities(&self) -> usize {
+        self.bounds().iter().flatten().flat_map(|x| [x.lo(), x.hi()]).filter(|end| end.is_infinite()).count()
+    }
+
+    /// Whether no other prover could add to it: it decides every property, or has none and bounds every state.
+    pub fn is_final(&self) -> bool {
+        if self.findings.is_empty() {
+            self.incomplete.is_none() && self.infinities() == 0
+        } else {
+            self.open().is_empty()
+        }
     }
 
     /// The bounds over all locations. `None` if no state was reached.

@@ -8,7 +8,7 @@ use crate::kernel::hybrid::Engine;
 use crate::kernel::witness::{Attained, Course, Event, TraceState, Value};
 use crate::model::{Network, Place};
 use crate::num::{Interval, Rational};
-use crate::reach::{self, Account, Approach, Finding, Outcome, Reached};
+use crate::reach::{self, Account, Approach, Finding, Outcome, Proof, Reached};
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -181,7 +181,7 @@ fn report(export: Export) -> Result<Report, Diagnostic> {
     let mut properties = Vec::new();
     for property in export.properties.into_iter().flatten() {
         outcome.findings.push(match property.verdict.as_str() {
-            "safe" => Finding::Safe,
+            "safe" => Finding::Safe(Proof::saved()),
             "unsafe" => Finding::Unsafe(reader.trace(property.trace)?),
             _ => Finding::Unknown(property.reason.unwrap_or_default()),
         });

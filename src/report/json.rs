@@ -2,8 +2,9 @@
 
 use super::{Report, engine_name, verdict_name};
 use crate::format::serial::Members;
-use crate::format::{Checked, JsonModel, Printer};
+use crate::format::{Checked, JsonModel};
 use crate::kernel::witness::{Attained, Event, TraceState, Value};
+use crate::model::Printer;
 use crate::model::Sign;
 use crate::num::{Interval, Rational, decimal};
 use crate::reach::{Approach, Finding};

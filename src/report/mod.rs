@@ -21,7 +21,7 @@ mod text;
 pub use axes::Axes;
 pub use comparison::{Comparison, Run};
 pub use output::{Format, OutputFile};
-pub use refinement::{Premise, Refinement};
+pub use refinement::Refinement;
 pub use schedule::{Schedule, TaskResult};
 pub use simulation::Simulation;
 pub use synthesis::Synthesis;

@@ -4,19 +4,11 @@ use super::json::{State, write};
 use super::table::paragraph;
 use super::text::value;
 use super::{Report, verdict_name};
-use crate::analysis::refinement::Answer;
-use crate::model::{Footprint, Network};
+use crate::analysis::refinement::{Judgement, Premise};
 use crate::reach::Verdict;
 use serde::Serialize;
 use std::fmt::{self, Display, Formatter};
 use std::io::{self, Write};
-
-/// One step of a proof by assumptions.
-#[derive(Clone, Debug)]
-pub struct Premise {
-    pub claim: String,
-    pub answer: Answer,
-}
 
 /// Whether an implementation refines a specification. It displays as a summary that fits a screen.
 #[derive(Clone, Debug)]
@@ -25,8 +17,7 @@ pub struct Refinement {
     names: Report,
     variables: Vec<String>,
     labels: Vec<String>,
-    answer: Answer,
-    premises: Vec<Premise>,
+    judgement: Judgement,
 }
 
 #[derive(Serialize)]
@@ -54,35 +45,31 @@ struct JsonPremise<'a> {
 impl Refinement {
     pub(crate) fn new(
         names: Report,
-        [own, other]: [&Network; 2],
-        answer: Answer,
-        premises: Vec<Premise>,
+        variables: Vec<String>,
+        labels: Vec<String>,
+        judgement: Judgement,
     ) -> Self {
-        let variables = other.variables.iter().map(|variable| variable.name.clone());
-        let variables = variables.filter(|name| own.variable(name).is_some()).collect();
-        let labels = Footprint::of(other, |_| true).labels.into_iter().collect();
-        Self { names, variables, labels, answer, premises }
+        Self { names, variables, labels, judgement }
     }
 
     /// `Safe` if the implementation is proved to refine the specification, and `Unsafe` if it is proved not to.
     pub fn verdict(&self) -> Verdict {
-        self.answer.verdict
+        self.judgement.answer.verdict
     }
 
     /// Why it does not, or why that is not known.
     pub fn reason(&self) -> Option<&str> {
-        self.answer.reason.as_deref()
+        self.judgement.answer.reason.as_deref()
     }
 
     /// Whether the assumptions gave the proof, so that the whole model was not explored.
     pub fn is_compositional(&self) -> bool {
-        !self.premises.is_empty()
-            && self.premises.iter().all(|premise| premise.answer.verdict == Verdict::Safe)
+        self.judgement.is_compositional
     }
 
     /// Writes the object that `refines --json` prints.
     pub fn write_json(&self, writer: impl Write) -> io::Result<()> {
-        let premises = self.premises.iter().map(|Premise { claim, answer }| JsonPremise {
+        let premises = self.judgement.premises.iter().map(|Premise { claim, answer }| JsonPremise {
             claim,
             verdict: verdict_name(answer.verdict),
             reason: answer.reason.as_deref(),
@@ -95,7 +82,7 @@ impl Refinement {
             compositional: self.is_compositional(),
             premises: premises.collect(),
             reason: self.reason(),
-            trace: self.answer.run.iter().map(|state| self.names.state(state, false)).collect(),
+            trace: self.judgement.answer.run.iter().map(|state| self.names.state(state, false)).collect(),
         };
         write(&json, writer)
     }
@@ -114,7 +101,7 @@ impl Display for Refinement {
         for (lead, names) in [("shared variables:", &self.variables), ("visible labels:", &self.labels)] {
             paragraph(f, lead, &if names.is_empty() { "none".into() } else { names.join(", ") })?;
         }
-        for Premise { claim, answer } in &self.premises {
+        for Premise { claim, answer } in &self.judgement.premises {
             match &answer.reason {
                 None => paragraph(f, "proved:", claim)?,
                 Some(reason) => paragraph(
@@ -128,8 +115,12 @@ impl Display for Refinement {
             writeln!(f)?;
             paragraph(f, "reason:", reason)?;
         }
-        if !self.answer.run.is_empty() {
-            write!(f, "\nThe run of the implementation:\n{}", self.names.trace(&self.answer.run, value))?;
+        if !self.judgement.answer.run.is_empty() {
+            write!(
+                f,
+                "\nThe run of the implementation:\n{}",
+                self.names.trace(&self.judgement.answer.run, value)
+            )?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::json::{self, Path};
 use super::table::{Table, paragraph};
 use super::text::{PROPERTIES, VARIABLES, nearest, rest};
 use super::{Axes, Format, OutputFile, Report, csv, plot};
-use crate::falsify::{self};
+use crate::falsify;
 use crate::falsify::{Ending, Sample};
 use crate::format::serial::Members;
 use crate::format::{Checked, Error};
@@ -81,7 +81,7 @@ impl Simulation {
             let Some(bounds) = hull(leg.states.iter(), model.system.dimension()) else { continue };
             let index = *known.entry(&leg.place).or_insert(locations.len());
             match locations.get_mut(index) {
-                Some(seen) => seen.bounds.iter_mut().zip(bounds).for_each(|(a, b)| *a = a.hull(b)),
+                Some(seen) => crate::num::boxes::widen(&mut seen.bounds, &bounds),
                 None => {
                     locations.push(Reached { place: leg.place.clone(), engine: Engine::Interval, bounds })
                 }
@@ -198,7 +198,7 @@ impl Simulation {
 
     /// The start of a run, its state after each jump, and its end.
     fn trace(run: &Sample) -> Vec<TraceState> {
-        let state = |event: Event, leg: &Leg, state: &Vec<f64>| {
+        let state = |event: Event, leg: &falsify::Leg, state: &Vec<f64>| {
             let mut values: Vec<_> = state.iter().map(|&x| Value::Enclosed(Interval::point(x))).collect();
             Some(TraceState { event, place: leg.place.clone(), time: values.pop()?, values, course: None })
         };

@@ -63,7 +63,7 @@ impl Synthesis {
     pub(crate) fn new(model: &crate::format::Checked, division: Division) -> Self {
         let (network, max_stay) = (model.system.network(), model.written_stay());
         let parameters = division.parameters.iter().map(|&var| network.variables[var].name.clone()).collect();
-        let printer = crate::format::Printer::new(network);
+        let printer = crate::model::Printer::new(network);
         let mut span = network
             .horizon
             .as_ref()

@@ -14,6 +14,7 @@ mod hybrid;
 mod hytech;
 mod language;
 mod language_errors;
+mod layers;
 mod models;
 mod names;
 mod peer;

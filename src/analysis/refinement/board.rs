@@ -4,10 +4,11 @@
 //! end of a delay, and its duration. A delay is a *leg*: a straight line that lies in one convex cell
 //! of the states in which time may pass, but for one end. Every straight delay is a chain of legs.
 
+use crate::kernel::exact::{outside, split};
 use crate::model::{Direction, Flow, Footprint, Network, Sign, System, VarId, Variable, VariableKind};
 use crate::num::Rational;
-use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop, check_size};
-use crate::reach::linear::region::pieces::{intersection, pruned};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop};
+use crate::reach::linear::region::pieces::{freed, intersection, pruned};
 use crate::reach::linear::{Graph, Halt, Link, Site};
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -120,7 +121,7 @@ impl<'a> Board<'a> {
 
     /// Where the delays of `set` start.
     pub fn starts(&self, set: &[Polyhedron], budget: &Budget) -> Result<Set, Stop> {
-        freed(set, self.layout.width()..self.layout.dimension(), budget)
+        freed(set, &Vec::from_iter(self.layout.width()..self.layout.dimension()), budget)
     }
 
     /// The delays of positive duration that the rates of `site` allow.
@@ -142,16 +143,8 @@ impl<'a> Board<'a> {
 
     /// Convex sets whose union is the states of `site` in which time may pass.
     pub fn cells(&self, graph: &Graph, site: &Site, budget: &Budget) -> Result<Set, Halt> {
-        let mut cells = admitted(graph, site, &[Polyhedron::universe(self.layout.dimension())], budget)?;
-        for guard in graph.urgent(site, budget)? {
-            cells = cells
-                .iter()
-                .map(|cell| cell.without(&guard, budget))
-                .collect::<Result<Vec<_>, _>>()?
-                .concat();
-            check_size(cells.len())?;
-        }
-        Ok(cells)
+        let inside = admitted(graph, site, &[Polyhedron::universe(self.layout.dimension())], budget)?;
+        Ok(outside(inside, &graph.urgent(site, budget)?, budget)?)
     }
 
     pub fn legs(&self, graph: &Graph, site: &Site, budget: &Budget) -> Result<Set, Halt> {
@@ -253,7 +246,11 @@ impl<'a> Board<'a> {
             (Response::Delay, Direction::Backward) => {
                 let delays =
                     intersection(&self.turned(set, budget)?, &self.legs(graph, site, budget)?, budget)?;
-                freed(&delays, layout.width() + layout.own[1].start..layout.duration(), budget)?
+                freed(
+                    &delays,
+                    &Vec::from_iter(layout.width() + layout.own[1].start..layout.duration()),
+                    budget,
+                )?
             }
         };
         if direction == Direction::Forward { Ok(moved) } else { admitted(graph, site, &moved, budget) }
@@ -263,8 +260,7 @@ impl<'a> Board<'a> {
 /// The part of `set` that satisfies the invariant of `site`.
 pub fn admitted(graph: &Graph, site: &Site, set: &[Polyhedron], budget: &Budget) -> Result<Set, Halt> {
     let invariant = graph.invariant(site, budget)?;
-    let parts = set.iter().flat_map(|piece| invariant.iter().map(|clause| piece.constrain(clause, budget)));
-    Ok(parts.filter(|part| !part.as_ref().is_ok_and(Polyhedron::is_empty)).collect::<Result<_, _>>()?)
+    Ok(set.iter().map(|piece| split(piece, &invariant, budget)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
 pub fn jumped(link: &Link, set: &[Polyhedron], direction: Direction, budget: &Budget) -> Result<Set, Stop> {
@@ -273,9 +269,4 @@ pub fn jumped(link: &Link, set: &[Polyhedron], direction: Direction, budget: &Bu
         if direction == Direction::Forward { jump.post(piece, budget) } else { jump.pre(piece, budget) }
     };
     pruned(set.iter().map(cross).collect::<Result<Vec<_>, _>>()?.concat(), budget)
-}
-
-pub fn freed(set: &[Polyhedron], vars: Range<usize>, budget: &Budget) -> Result<Set, Stop> {
-    let vars: Vec<_> = vars.collect();
-    pruned(set.iter().map(|piece| piece.unconstrain(&vars, budget)).collect::<Result<Vec<_>, _>>()?, budget)
 }

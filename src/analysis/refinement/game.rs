@@ -4,11 +4,11 @@
 //! Only pairs whose implementation state may be reachable are ever removed. No run gets to the others,
 //! so those that are left are a simulation on all that matter.
 
-use super::board::{Board, Challenge, Response, Set, admitted, freed, jumped};
+use super::board::{Board, Challenge, Response, Set, admitted, jumped};
 use crate::model::Direction;
 use crate::polyhedra::{Budget, Polyhedron};
 use crate::reach::linear::region::Region;
-use crate::reach::linear::region::pieces::{covers, difference, intersection, merged};
+use crate::reach::linear::region::pieces::{covers, difference, freed, intersection, merged};
 use crate::reach::linear::{Halt, Site};
 use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;
@@ -89,7 +89,11 @@ impl<'a> Game<'a> {
             for (place, set) in &answers {
                 let left = &self.position([site.index, specification.site(place).index], budget)?.left;
                 let related = intersection(left, std::slice::from_ref(set), budget)?;
-                rest = difference(&rest, &freed(&related, layout.own[1].clone(), budget)?, budget)?;
+                rest = difference(
+                    &rest,
+                    &freed(&related, &Vec::from_iter(layout.own[1].clone()), budget)?,
+                    budget,
+                )?;
             }
             if let Some(set) = rest.pop() {
                 return Ok(Some((site, set)));

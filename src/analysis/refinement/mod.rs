@@ -11,6 +11,7 @@ mod play;
 mod replay;
 
 pub use assume::{Split, replace};
+pub use board::Layout;
 
 use crate::control::Control;
 use crate::kernel::witness::TraceState;
@@ -19,7 +20,7 @@ use crate::polyhedra::Budget;
 use crate::reach::Verdict;
 use crate::reach::linear::region::{Effort, Notation, Region, condition, shortfall};
 use crate::reach::linear::{Graph, Halt, Search};
-use board::{Board, Layout, admitted};
+use board::{Board, admitted};
 use game::Game;
 
 /// The answer to one question of refinement.
@@ -30,6 +31,45 @@ pub struct Answer {
     pub reason: Option<String>,
     /// The run of the implementation that the reason is about.
     pub run: Vec<TraceState>,
+}
+
+/// One step of a proof by assumptions.
+#[derive(Clone, Debug)]
+pub struct Premise {
+    pub claim: String,
+    pub answer: Answer,
+}
+
+/// The answer for a whole model, and the steps that were tried on the way.
+#[derive(Clone, Debug)]
+pub struct Judgement {
+    pub answer: Answer,
+    pub premises: Vec<Premise>,
+    /// Whether those steps gave the proof.
+    pub is_compositional: bool,
+}
+
+/// Tries the assumptions, each of which has taken its automata's place in the next, and else the whole model.
+pub fn judge(whole: &Network, splits: &[Split], wanted: &Network, control: &Control) -> Judgement {
+    let premise = |claim, model, wanted| Premise { claim, answer: refines(model, wanted, control) };
+    let claim = |split: &Split| format!("{} refines its assumption", split.names.join(" with "));
+    let mut premises: Vec<_> =
+        splits.iter().map(|split| premise(claim(split), &split.premise[0], &split.premise[1])).collect();
+    let all_hold =
+        |premises: &[Premise]| premises.iter().all(|premise| premise.answer.verdict == Verdict::Safe);
+    if let Some(split) = splits.last().filter(|_| all_hold(&premises)) {
+        premises.push(premise(
+            "the rest, with the assumptions, refines the specification".into(),
+            &split.reduced,
+            wanted,
+        ));
+    }
+    let proof = premises.last().filter(|_| all_hold(&premises)).map(|last| last.answer.clone());
+    Judgement {
+        is_compositional: proof.is_some(),
+        answer: proof.unwrap_or_else(|| refines(whole, wanted, control)),
+        premises,
+    }
 }
 
 /// Whether a folded, linear model is seen to have no initial state, and so would refine anything.

@@ -76,11 +76,6 @@ impl Analysis<'_> {
         budget
     }
 
-    /// The work for a stage that a timeout may let go on.
-    fn allowance(&self, work: u64) -> u64 {
-        if self.control.has_deadline() { u64::MAX } else { work }
-    }
-
     fn verdict(&self, index: usize) -> Verdict {
         self.found.responses[index].verdict(&self.tasks[index])
     }
@@ -212,7 +207,7 @@ impl Analysis<'_> {
     }
 
     fn favourable_instants(&mut self) {
-        let mut left = self.allowance(PHASES_WORK);
+        let mut left = self.control.work_limit(PHASES_WORK);
         for index in self
             .by_size()
             .into_iter()
@@ -246,7 +241,7 @@ impl Analysis<'_> {
 
     /// Searches the cone of each task that is still open, unless that of a part of it has failed.
     fn all_runs(&mut self) {
-        let (mut left, mut failed) = (self.allowance(SEARCH_WORK), Vec::new());
+        let (mut left, mut failed) = (self.control.work_limit(SEARCH_WORK), Vec::new());
         let instants = !self.without.contains(&Reduction::Instants);
         for index in self.by_size() {
             let cone = self.cones[index].clone();

@@ -95,9 +95,7 @@ pub fn run(
     control: &Control,
 ) -> Transcript {
     let budget = exact::budget(control);
-    if !control.has_deadline() {
-        budget.restrict(WORK);
-    }
+    budget.restrict(control.work_limit(WORK));
     let (graph, slots) = (Graph::new(system, false), vec![None; script.slots.len()]);
     let transcript = Transcript::default();
     let mut machine =
@@ -129,7 +127,7 @@ impl<'a> Machine<'a> {
             Command::Trace { target, using, question } => {
                 let (target, using) = (self.value(target)?, self.value(using)?);
                 let lines = match self.finding(*question) {
-                    Some(Finding::Safe) => Ok(self.run_lines(None)),
+                    Some(Finding::Safe(_)) => Ok(self.run_lines(None)),
                     Some(Finding::Unsafe(run)) => Ok(self.run_lines(Some(run))),
                     _ => self.trace(&target, &using).map(|run| self.run_lines(run.as_deref())),
                 };
@@ -173,7 +171,7 @@ impl<'a> Machine<'a> {
     fn is_safe(&self, question: Option<Question>) -> Option<Tried<bool>> {
         self.finding(question).map(|finding| match finding {
             Finding::Unknown(_) => Err(undecided()),
-            decided => Ok(*decided == Finding::Safe),
+            decided => Ok(decided.is_safe()),
         })
     }
 
@@ -232,7 +230,7 @@ impl<'a> Machine<'a> {
                 Ok(caveat(&found).collect())
             }),
             (Style::Size, _) => self.region(&value).and_then(|set| self.size(&set)),
-            (_, Some(Finding::Safe)) => Ok(vec!["false".into()]),
+            (_, Some(Finding::Safe(_))) => Ok(vec!["false".into()]),
             (_, Some(Finding::Unsafe(run))) if is_brief => Ok(self.sample(run)),
             (_, Some(Finding::Unknown(_))) if is_brief => Err(undecided()),
             _ => self

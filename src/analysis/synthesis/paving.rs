@@ -6,19 +6,18 @@
 
 use super::tile::{Side, Tile, joined};
 use super::{Division, Lack, VERDICTS, shift};
-use crate::analysis::decide::prove;
-use crate::analysis::pieces::{Refinement, SECOND};
-use crate::analysis::verify::pooled;
+use crate::analysis::threads::pooled;
 use crate::analysis::{Settings, temporal};
 use crate::control::Control;
 use crate::falsify::{Hint, Runs};
 use crate::kernel::exact::Space;
-use crate::kernel::hybrid::{InitialCell, LocationCache};
+use crate::kernel::hybrid::{InitialCell, InitialCover, LocationCache};
 use crate::kernel::witness::Event;
 use crate::model::{Network, Predicate, System, VarId};
-use crate::num::{Meter, exact};
+use crate::num::{Meter, SECOND, exact};
 use crate::polyhedra::{Budget, LinearExpr, Polyhedron, Stop};
 use crate::reach::Verdict;
+use crate::reach::flowpipe::{Options, Refinement, prove};
 use crate::reach::linear::region::pieces;
 use rayon::prelude::*;
 use std::collections::VecDeque;
@@ -76,12 +75,12 @@ pub fn divide(
             .unwrap_or("temporal properties cannot be combined with nonlinear ones");
         return Ok(Division::undecided(all, reason.into()));
     }
-    let starts = match InitialCell::all(&LocationCache::new(system)) {
-        Ok(starts) if starts.is_empty() => return Err(Lack::InitialState),
+    let starts = match InitialCover::new(&LocationCache::new(system)) {
+        Ok(starts) if starts.cells().is_empty() => return Err(Lack::InitialState),
         Ok(starts) => starts,
         Err(cases) => return Ok(Division::undecided(all, cases.to_string())),
     };
-    let sides = all.iter().map(|&var| (var, side(system, &starts, var)));
+    let sides = all.iter().map(|&var| (var, side(system, starts.cells(), var)));
     let is_wide = |side: &Side| {
         !side.enclosure().is_bounded() || side.enclosure().width() > 1e-13 * side.enclosure().mag()
     };
@@ -132,7 +131,7 @@ fn side(system: &System, starts: &[InitialCell], var: VarId) -> Side {
         system.initial().unwrap_or_default().iter().filter_map(|(_, clause)| range(clause)).collect();
     let lo = ranges.iter().map(|range| Some(range.lower.clone()?.value)).collect::<Option<Vec<_>>>();
     let hi = ranges.iter().map(|range| Some(range.upper.clone()?.value)).collect::<Option<Vec<_>>>();
-    let bounds = starts.iter().map(|start| start.bounds[var]).reduce(|a, b| a.hull(b));
+    let bounds = starts.iter().map(|start| start.bounds()[var]).reduce(|a, b| a.hull(b));
     let [least, most] = bounds.map_or([None, None], |bounds| [exact(bounds.lo()), exact(bounds.hi())]);
     Side {
         lo: lo.and_then(|ends| ends.into_iter().min()).into_iter().chain(least).max(),
@@ -168,7 +167,7 @@ impl Paver<'_> {
         while !waiting.is_empty() {
             let limit = "the work limit was reached; narrow the parameters in `init`, give a larger --tolerance, or give \
                          --timeout to go on for longer";
-            let is_spent = work > LIMIT && !self.control.has_deadline();
+            let is_spent = work > self.control.work_limit(LIMIT);
             if let Some(reason) = self.control.stop_reason().or(is_spent.then_some(limit)) {
                 found.extend(waiting.into_iter().map(|(tile, _)| (Verdict::Unknown, tile)));
                 return (found, Some(reason.into()));
@@ -224,8 +223,8 @@ impl Paver<'_> {
     fn verdict(&self, tile: &Tile, proof: u64, visit: &mut Visit) -> Result<Option<Verdict>, Stop> {
         let (budget, system) = (Budget::default(), self.restricted(tile));
         let (set, cache) = (tile.polyhedron(&budget)?, LocationCache::new(&system));
-        let Ok(starts) = InitialCell::all(&cache) else { return Ok(Some(Verdict::Unknown)) };
-        if starts.is_empty() {
+        let Ok(starts) = InitialCover::new(&cache) else { return Ok(Some(Verdict::Unknown)) };
+        if starts.cells().is_empty() {
             return Ok(None);
         }
         let known = pieces::intersection(&self.violating, std::slice::from_ref(&set), &budget)?;
@@ -239,12 +238,12 @@ impl Paver<'_> {
             return Ok(Some(Verdict::Unsafe));
         }
         if !visit.is_touched {
-            let settings = Settings { threads: Some(1), ..Settings::default() };
-            let mut pieces = Refinement::new(&cache, &settings, self.control);
-            pieces.limit = proof;
-            let is_safe = prove(&mut pieces, starts);
-            (visit.work, visit.ran_out) = (pieces.work, pieces.all.iter().any(|piece| piece.was_cut_short()));
-            if is_safe {
+            let mut cells =
+                Refinement::new(&cache, Options { control: self.control.clone(), ..Options::default() });
+            cells.limit = proof;
+            let proofs = prove(&mut cells, &starts);
+            (visit.work, visit.ran_out) = (cells.work, cells.all.iter().any(|cell| cell.was_cut_short()));
+            if proofs.is_some() {
                 return Ok(Some(Verdict::Safe));
             }
             let effort = 1 + (proof / FIRST_PROOF).ilog(4);

@@ -14,6 +14,7 @@ use crate::kernel::witness::{Event, TraceState, Value};
 use crate::model::{System, Temporal};
 use crate::polyhedra::Polyhedron;
 use crate::reach::Finding;
+use crate::reach::linear::Proved;
 use crate::reach::linear::region::{Effort, Region, shortfall};
 use crate::reach::linear::{Graph, Halt};
 use arena::Arena;
@@ -32,7 +33,7 @@ pub struct Violations {
 
 /// Why the temporal properties of a model cannot be decided at all, if they cannot.
 pub fn obstacle(system: &System) -> Option<&'static str> {
-    let reason = "temporal properties are decided for linear models only, and this one is not linear; write a \
+    let reason = "temporal properties are decided for constant-rate linear models only, and this is not one; write a \
                   safety property with `always` or `never`, with any clock that it needs in the model";
     (!is_linear(&arena::timed(system, None))).then_some(reason)
 }
@@ -51,7 +52,10 @@ pub fn decide(system: &System, control: &Control) -> (Vec<Finding>, Vec<String>)
                 return Ok(false);
             };
             timelock = timelock.take().or(found.timelock);
-            finding = found.run.map(Finding::Unsafe).or(found.possible.is_empty().then_some(Finding::Safe));
+            finding = found
+                .run
+                .map(Finding::Unsafe)
+                .or(Proved::by_region(&found.possible).map(|proof| Finding::Safe(proof.into())));
             Ok(finding.is_some())
         });
         finding.unwrap_or_else(|| Finding::Unknown(end.err().map(shortfall).unwrap_or_default()))

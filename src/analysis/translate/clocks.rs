@@ -7,7 +7,8 @@
 use super::copies::{all, any, bounding, conjuncts, fresh, replace};
 use super::range::{Range, narrowed};
 use super::{Refusal, is_curved};
-use crate::format::{Printer, quoted};
+use crate::format::quoted;
+use crate::model::Printer;
 use crate::model::{
     Assignment, Atom, Comparison, Edge, Expr, Flow, Location, Network, Predicate, PropertyKind, Relation,
     System, VarId, Variable, VariableKind,

@@ -106,6 +106,7 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Vec<Cell>, Dia
         }
         let mut spans = spans(&raw.as_bytes()[at..], separator, from + at).into_iter();
         let cell = |field: &str| {
+            let field = field.replace(['\u{200b}', '\u{feff}'], "");
             let words: Vec<_> = field.split(is_blank).filter(|word| !word.is_empty()).collect();
             let text = words.join(" ");
             // A quote after a blank is not seen as one by the reader.

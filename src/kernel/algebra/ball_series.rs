@@ -5,6 +5,11 @@ use super::tape::{Node, Tape, Term};
 use super::unary::Unary;
 use crate::num::{Ball, EPS, Interval, up};
 
+pub const MAX_ORDER: usize = 24;
+
+/// One number for each order, and one for the remainder.
+pub type Weights = [Ball; MAX_ORDER + 2];
+
 const WIDTH: usize = 4;
 
 /// Four partial derivatives.

@@ -25,6 +25,14 @@ impl Shape {
         Self { weights: vec![Self::UNIT; symbols], cap: Self::UNIT * degree }
     }
 
+    /// Whether it keeps the promise above for this many symbols, with a table of products that fits in memory.
+    pub fn is_valid(&self, symbols: usize) -> bool {
+        (Self::UNIT..=Self::MAX_CAP).contains(&self.cap)
+            && self.weights.len() == symbols
+            && self.weights.iter().all(|weight| (1..=self.cap).contains(weight))
+            && self.pairs() <= 2 * CACHE_ENTRIES
+    }
+
     /// The same weights, as far as they fit, under another cap.
     pub fn with_cap(&self, cap: u8) -> Self {
         Self { weights: self.weights.iter().map(|&w| w.min(cap)).collect(), cap }
@@ -264,7 +272,7 @@ impl Basis {
             *norm = if class.len() < 8 {
                 class.iter().fold(0.0, |sum, term| sum + term.abs())
             } else {
-                super::vector::norm(class)
+                crate::num::norm(class)
             };
         }
     }

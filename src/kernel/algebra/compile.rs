@@ -51,14 +51,26 @@ enum Key {
     Call(Function, Node),
 }
 
-pub(super) struct Builder {
+impl Tape {
+    /// A tape that evaluates the expressions.
+    pub fn for_values(variables: usize, outputs: &[Expr]) -> Self {
+        Builder::build(variables, outputs, false)
+    }
+
+    /// A tape that can also be differentiated.
+    pub fn for_series(variables: usize, outputs: &[Expr]) -> Self {
+        Builder::build(variables, outputs, true)
+    }
+}
+
+struct Builder {
     ops: Vec<Op>,
     known: FxHashMap<Key, Node>,
     with_slopes: bool,
 }
 
 impl Builder {
-    pub(super) fn build(variables: usize, outputs: &[Expr], with_slopes: bool) -> Tape {
+    fn build(variables: usize, outputs: &[Expr], with_slopes: bool) -> Tape {
         // The caller's own count covers a tape of ordinary size.
         spend(40 * variables.saturating_sub(1000));
         let mut builder =

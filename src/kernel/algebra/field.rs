@@ -85,6 +85,11 @@ impl Field {
         self.series.reads()
     }
 
+    /// The rates as tapes: for Taylor series, and for values.
+    pub fn tapes(&self) -> [&Tape; 2] {
+        [&self.series, &self.values]
+    }
+
     pub fn rate(&self, var: VarId) -> &Expr {
         &self.rates[var]
     }
@@ -141,7 +146,7 @@ impl Field {
         self.values.over(states).is_ok()
     }
 
-    pub(in crate::kernel) fn failure_at(tape: &Tape, node: Node) -> Failure {
+    pub fn failure_at(tape: &Tape, node: Node) -> Failure {
         tape.source(node).map_or(Failure::Stall(0), |source| Failure::Domain(source.clone()))
     }
 }

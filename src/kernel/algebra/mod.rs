@@ -17,7 +17,7 @@ mod unary;
 mod vector;
 
 pub use accuracy::Accuracy;
-pub use ball_series::BallSeries;
+pub use ball_series::{BallSeries, MAX_ORDER, Weights};
 pub use basis::{Basis, Shape};
 pub use field::{Failure, Field, Rate};
 pub use floats::Program;
@@ -26,4 +26,3 @@ pub use range::{Maximum, contract_symbols, is_infeasible, maximize};
 pub use tape::{Node, Tape};
 pub use taylor_model::TaylorModel;
 pub use unary::Unary;
-pub use vector::{add_scaled, norm};

@@ -9,8 +9,8 @@ use super::recurrence::{Series, expand};
 use super::tape::{Node, Tape, Term};
 use super::taylor_model::TaylorModel;
 use super::unary::Unary;
-use super::vector::{LANES, Lanes, add_scaled, norm, sum_with};
-use crate::num::{Ball, EPS, Interval, up};
+use super::vector::{LANES, Lanes};
+use crate::num::{Ball, EPS, Interval, add_scaled, norm, sum_with, up};
 
 /// What is known of a polynomial besides its terms.
 #[derive(Clone, Copy, Default)]

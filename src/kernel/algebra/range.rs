@@ -5,9 +5,8 @@
 
 use super::basis::Basis;
 use super::taylor_model::TaylorModel;
-use super::vector::norm;
 use crate::guess::{Row, solve};
-use crate::num::{Ball, EPS, Interval, spend, up};
+use crate::num::{Ball, EPS, Interval, norm, spend, up};
 
 impl TaylorModel {
     /// Bounds the values, exactly if the polynomial is monotone in each symbol.

@@ -1,7 +1,6 @@
 //! Expressions as a flat list of operations, and their values on boxes and forms.
 
 use super::basis::Basis;
-use super::compile::Builder;
 use super::taylor_model::TaylorModel;
 use super::unary::Unary;
 use crate::model::{Expr, VarId};
@@ -46,16 +45,6 @@ pub struct Tape {
 }
 
 impl Tape {
-    /// A tape that evaluates the expressions.
-    pub fn for_values(variables: usize, outputs: &[Expr]) -> Self {
-        Builder::build(variables, outputs, false)
-    }
-
-    /// A tape that can also be differentiated.
-    pub fn for_series(variables: usize, outputs: &[Expr]) -> Self {
-        Builder::build(variables, outputs, true)
-    }
-
     /// The variables that some output depends on.
     pub fn reads(&self) -> &[VarId] {
         &self.reads

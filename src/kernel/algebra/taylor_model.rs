@@ -1,8 +1,8 @@
 //! A quantity that depends on the symbols: a polynomial, shared noise and an error of its own.
 
 use super::basis::{Basis, Shape};
-use super::vector::{add_scaled, norm, reach, sum_with};
-use crate::num::{Ball, EPS, Interval, spend, up};
+use super::vector::reach;
+use crate::num::{Ball, EPS, Interval, add_scaled, norm, spend, sum_with, up};
 
 /// `Σ terms[α] u^α + Σ noise[j] ξ_j + e`, with `u` and `ξ` in `[-1, 1]` and `|e| <= err`.
 ///

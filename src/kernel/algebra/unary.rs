@@ -2,7 +2,7 @@
 
 use super::basis::Basis;
 use super::taylor_model::TaylorModel;
-use crate::num::{Ball, Function, Interval, up};
+use crate::num::{Ball, Function, Interval, power_of_two_below, up};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Unary {
@@ -137,7 +137,7 @@ impl Unary {
             basis.degree().max(1)
         };
         // A power of two, so that its reciprocal is exact.
-        let scale = f64::from_bits(range.width().clamp(1e-60, 1e60).to_bits() & (0x7ff << 52));
+        let scale = power_of_two_below(range.width().clamp(1e-60, 1e60));
         let series = self.coefficients(Interval::point(centre), order, Ball::exact(scale));
         let remainder = series
             .as_ref()

@@ -10,27 +10,6 @@ pub struct Lanes(pub [f64; LANES]);
 
 pub const LANES: usize = 8;
 
-/// `Σ term(a[i], b[i])`, in several running sums so that it vectorises.
-#[inline(always)]
-pub fn sum_with(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let len = a.len().min(b.len());
-    let ((a, a_rest), (b, b_rest)) = (a[..len].as_chunks::<4>(), b[..len].as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..4 {
-            sums[lane] += term(a[lane], b[lane]);
-        }
-    }
-    let rest: f64 = a_rest.iter().zip(b_rest).fold(0.0, |sum, (&a, &b)| sum + term(a, b));
-    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
-}
-
-/// The sum of the magnitudes.
-#[inline]
-pub fn norm(values: &[f64]) -> f64 {
-    sum_with(values, values, |x, _| x.abs())
-}
-
 /// How far below and above zero `Σ terms[i] m_i` can lie, where `m_i` ranges over `[-1, 1]` if
 /// `lowest[i]` is -1, over `[0, 1]` if it is 0, and is left out if it is 1.
 pub fn reach(terms: &[f64], lowest: &[f64]) -> (f64, f64) {
@@ -48,14 +27,6 @@ pub fn reach(terms: &[f64], lowest: &[f64]) -> (f64, f64) {
     }
     rest.iter().zip(lows_rest).for_each(|(&term, &lowest)| add(0, term, lowest));
     (below.iter().sum(), above.iter().sum())
-}
-
-/// `out += factor * values`, over the shorter of the two.
-#[inline]
-pub fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
-    for (out, value) in out.iter_mut().zip(values) {
-        *out += factor * value;
-    }
 }
 
 impl Products {
@@ -160,7 +131,7 @@ unsafe fn convolve<S: Accumulator>(
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use super::{Accumulator, Lanes, Products, convolve};
+    use crate::kernel::algebra::vector::{Accumulator, Lanes, Products, convolve};
     use std::arch::x86_64::*;
 
     #[target_feature(enable = "avx512f")]
@@ -245,7 +216,7 @@ mod tests {
         for lane in 0..LANES {
             let pick = |x: &[Lanes]| x.iter().map(|x| x.0[lane]).collect::<Vec<_>>();
             table.multiply(&pick(&a), &pick(&b), &mut product);
-            add_scaled(&mut expected, 1.0, &product);
+            crate::num::add_scaled(&mut expected, 1.0, &product);
         }
         type Kernel = unsafe fn(&Products, &[Lanes], &[Lanes], bool, &mut [f64]);
         let mut kernels: Vec<Kernel> = vec![Products::convolve, convolve::<Lanes>];

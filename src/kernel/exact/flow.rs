@@ -6,7 +6,7 @@
 //! straight legs of two kinds: from a point of a cell to its closure, and from its closure into it.
 //! Such a leg lies in the cell, but for one end.
 
-use super::space::{Clauses, Space, bytes, conjoined, split};
+use super::space::{Clauses, Space, bytes, conjoined, outside, split};
 use crate::model::{Direction, Mode, Sign, TooManyCases};
 use crate::num::{Rational, integer};
 use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop, Union, check_size};
@@ -191,16 +191,7 @@ impl LinearFlow {
         let Some(ahead) = set.closure().elapse(rates, budget)?.pop() else {
             return Ok(Vec::new());
         };
-        let mut cells = self.admit(&ahead.closure(), budget)?;
-        for guard in &self.urgent {
-            let mut rest = Vec::new();
-            for cell in &cells {
-                rest.extend(cell.without(guard, budget)?);
-                check_size(rest.len())?;
-            }
-            cells = rest;
-        }
-        Ok(cells)
+        outside(self.admit(&ahead.closure(), budget)?, &self.urgent, budget)
     }
 
     /// This ends, because a chain of legs that comes back to a cell reaches nothing that one leg

@@ -3,7 +3,7 @@
 use crate::control::Control;
 use crate::model::{Atom, Clause, Expr, Flow, LinearForm, Sign, TooManyCases};
 use crate::num::Rational;
-use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop, check_size};
 use num_traits::Zero;
 
 /// A union of conjunctions.
@@ -98,6 +98,21 @@ pub fn split(
 ) -> Result<Vec<Polyhedron>, Stop> {
     let parts = clauses.iter().map(|clause| set.constrain(clause, budget));
     parts.filter(|part| !part.as_ref().is_ok_and(Polyhedron::is_empty)).collect()
+}
+
+/// The parts of `sets` that are in none of the clauses.
+pub fn outside(
+    mut sets: Vec<Polyhedron>,
+    clauses: &[Vec<Constraint>],
+    budget: &Budget,
+) -> Result<Vec<Polyhedron>, Stop> {
+    for clause in clauses {
+        for set in std::mem::take(&mut sets) {
+            sets.extend(set.without(clause, budget)?);
+            check_size(sets.len())?;
+        }
+    }
+    Ok(sets)
 }
 
 /// The clauses of the intersection of unions.

@@ -2,14 +2,14 @@
 
 use super::location::{CompiledLocation, Key};
 use crate::model::{System, TooManyCases, clocks};
-use crate::num::enclose;
+use crate::num::{Interval, enclose};
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub struct LocationCache<'a> {
     pub system: &'a System,
     /// A time by which a clock of the model has ended every run.
-    pub(super) duration: Option<f64>,
+    pub duration: Option<f64>,
     sites: Mutex<FxHashMap<Key, Arc<CompiledLocation>>>,
 }
 
@@ -24,11 +24,15 @@ impl<'a> LocationCache<'a> {
         self.system.dimension()
     }
 
+    pub fn horizon(&self) -> Option<Interval> {
+        self.system.network().horizon.as_ref()?.over(&[]).ok()
+    }
+
     pub fn has_horizon(&self) -> bool {
         self.system.network().horizon.is_some()
     }
 
-    pub(super) fn site(&self, key: &Key) -> Result<Arc<CompiledLocation>, TooManyCases> {
+    pub fn site(&self, key: &Key) -> Result<Arc<CompiledLocation>, TooManyCases> {
         let lock = || self.sites.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(site) = lock().get(key) {
             return Ok(site.clone());

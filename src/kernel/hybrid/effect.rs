@@ -1,9 +1,12 @@
 //! What a jump does to the state, compiled for enclosures.
 
-use super::location::at_most_zero;
 use crate::kernel::maps::Map;
-use crate::model::{Assignment, Atom, Choices, Clause, Comparison, Expr, Jump, Region, VarId};
+use crate::model::{Assignment, Atom, Choices, Clause, Comparison, Expr, Jump, Region, Sign, VarId};
 use std::sync::Arc;
+
+pub fn at_most_zero(expr: Expr) -> Atom {
+    Atom { expr, sign: Sign::NonPositive }
+}
 
 pub struct Effect {
     pub map: Arc<Map>,

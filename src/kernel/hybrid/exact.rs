@@ -1,22 +1,77 @@
-//! Explores an arrival in a location with constant rates, with the exact engine.
+//! Explores a set in a location with constant rates, with the exact engine.
 
-use super::handover::{region, to_sets};
-use super::location::CompiledLocation;
-use super::search::Context;
-use super::state::{PathInfo, States, Visit, leads_back};
-use super::summary::{Engine, PossibleViolation, Slice};
-use crate::kernel::exact::{LinearFlow, Space, faces};
+use super::context::Context;
+use super::handover::{region, to_polyhedron, to_sets};
+use super::location::{CompiledLocation, Key};
+use super::state::{PathInfo, States, SymbolicState};
+use super::summary::{Engine, Incomplete, PossibleViolation, Slice};
+use super::visit::Visit;
+use crate::kernel::exact::{LinearFlow, Space, budget, faces};
 use crate::kernel::sets::{Condition, include};
 use crate::model::Sign;
-use crate::num::integer;
-use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop};
+use crate::num::{Meter, integer};
+use crate::polyhedra::{Budget, Constraint, LinearExpr, Polyhedron, Stop, Union};
+use std::collections::BTreeMap;
+
+/// The counted work of one visit, and of each unit that the polyhedra count.
+const VISIT_WORK: u64 = 100_000;
+const WORK_PER_UNIT: u64 = 3;
+/// The effort of the test whether explored polyhedra cover a new one together.
+const COVER_EFFORT: usize = 8;
+
+/// What has been explored, by site and by where the runs had just been, with the most jumps that any of it had used.
+#[derive(Default)]
+pub struct Passed(BTreeMap<(Key, Vec<Key>), (Union<()>, usize)>);
+
+impl Passed {
+    pub fn visit(&mut self, context: &Context, state: &SymbolicState, flow: &LinearFlow) -> Visit {
+        let mut visit = Visit::default();
+        let end = context.request.control.stoppable(|| self.try_visit(context, state, flow, &mut visit));
+        if let Err(stop) = end.unwrap_or_else(|reason| Err(Stop::Asked(reason))) {
+            visit.stop(Incomplete::Stopped(format!(
+                "in {}, {stop}",
+                context.cache.system.name(&state.site.key.place)
+            )));
+        }
+        visit
+    }
+
+    fn try_visit(
+        &mut self,
+        context: &Context,
+        state: &SymbolicState,
+        flow: &LinearFlow,
+        visit: &mut Visit,
+    ) -> Result<(), Stop> {
+        let (SymbolicState { site, states, path }, budget) = (state, budget(&context.request.control));
+        let (key, meter) = ((site.key.clone(), path.been.clone()), Meter::start());
+        budget.restrict(context.allowance.exact_work);
+        let set = &match states {
+            States::Exact(set) => set.clone(),
+            States::Enclosed(set) => to_polyhedron(set, site, &path.facts, &budget)?,
+        };
+        // States are covered only by ones that had at least as many jumps left.
+        if self.0.get(&key).is_some_and(|(_, jumps)| *jumps > path.jumps) {
+            self.0.remove(&key);
+        }
+        if !self.0.get(&key).map_or(Ok(false), |(explored, _)| explored.covers(set, COVER_EFFORT, &budget))? {
+            for piece in explore(context, site, flow, (set, path), visit, &budget)? {
+                let (explored, jumps) = self.0.entry(key.clone()).or_default();
+                *jumps = path.jumps;
+                explored.insert(piece, (), &budget)?;
+            }
+        }
+        visit.summary.work += VISIT_WORK + WORK_PER_UNIT * budget.spent() + meter.read();
+        Ok(())
+    }
+}
 
 /// Explores the states, and returns all that they reach in the site.
-pub fn explore(
+fn explore(
     context: &Context,
     site: &CompiledLocation,
     flow: &LinearFlow,
-    (set, past): (&Polyhedron, &PathInfo),
+    (set, path): (&Polyhedron, &PathInfo),
     visit: &mut Visit,
     budget: &Budget,
 ) -> Result<Vec<Polyhedron>, Stop> {
@@ -33,10 +88,11 @@ pub fn explore(
         let whole = piece.project(&all, budget)?;
         observe(context, site, &whole, visit, budget)?;
         for (index, exit) in site.exits.iter().enumerate() {
-            let delayed = leads_back(site, exit, &past.been)
+            let delayed = site
+                .leads_back(exit, &path.been)
                 .then(|| piece.constrain(std::slice::from_ref(&later), budget)?.project(&all, budget));
             let source = delayed.transpose()?.unwrap_or_else(|| whole.clone());
-            let after = |known| Visit::past_after(site, index, known, past, false);
+            let after = |known| path.after(site, index, known, false);
             if let Some(jump) = &exit.exact {
                 for image in jump.post(&source, budget)? {
                     visit.arrive(context, &exit.target, States::Exact(image), after(&exit.instant.region));
@@ -93,7 +149,7 @@ fn observe(
         let touched = match part.bounds() {
             Some(_) if !is_linear => {
                 let sets = to_sets(&region(&part), &part, &context.request.accuracy);
-                sets.iter().find_map(|set| set.touches(&bad.constraints, context.request.property_splits()))
+                sets.iter().find_map(|set| set.touches(&bad.constraints, context.request.property_splits))
             }
             exact => exact,
         };

@@ -3,9 +3,8 @@
 //! An enclosure of a state that starts on the surface `x == 0.1` always straddles it. That the
 //! state was exactly there, and has moved away since, is known from the signs of derivatives.
 
-use super::location::CompiledLocation;
 use crate::kernel::algebra::Field;
-use crate::kernel::sets::Constraint;
+use crate::kernel::sets::{Condition, Constraint};
 use crate::model::{Atom, Band, Expr, Limit, Region, Sign};
 use crate::num::{Interval, enclose};
 use std::collections::BTreeMap;
@@ -19,14 +18,12 @@ struct LieDerivatives {
     second: Option<(Constraint, [Option<Region>; 2])>,
 }
 
-/// A gauge for each expression that a site's conditions limit.
+/// Those of each expression that a site's conditions limit.
 #[derive(Default)]
 pub struct Derivatives(BTreeMap<Expr, OnceLock<LieDerivatives>>);
 
 impl Derivatives {
-    pub fn new(site: &CompiledLocation) -> Self {
-        let exits = site.exits.iter().flat_map(|exit| &exit.timed);
-        let conditions = exits.chain(site.bad.iter().flatten()).chain(&site.stay);
+    pub fn new<'a>(conditions: impl Iterator<Item = &'a Condition>) -> Self {
         Self(
             conditions
                 .flat_map(|c| c.region.bands.keys())
@@ -42,26 +39,22 @@ impl Derivatives {
             if base.variables().iter().all(|&var| field.holds_still(var)) {
                 return Some((base.clone(), band.clone()));
             }
-            let gauge = self.0.get(base)?.get_or_init(|| LieDerivatives::new(field, base));
-            let rate = gauge.first.rate(during)?;
+            let lie = self.0.get(base)?.get_or_init(|| LieDerivatives::new(field, base));
+            let rate = lie.first.rate(during)?;
             let keep = |limit: &Option<Limit>, side: usize| {
                 let least = |x: Interval| if side == 0 { x.lo() } else { -x.hi() };
                 let limit = limit.as_ref()?;
                 // A rate that starts at zero or more and rises is positive from then on.
                 let accelerates = || {
-                    let (second, signs) = gauge.second.as_ref()?;
+                    let (second, signs) = lie.second.as_ref()?;
                     let known = signs[side].as_ref().is_some_and(|sign| facts.implies(sign));
-                    Some(
-                        (known || least(gauge.first.rate(start)?) >= 0.0)
-                            && least(second.rate(during)?) > 0.0,
-                    )
+                    Some((known || least(lie.first.rate(start)?) >= 0.0) && least(second.rate(during)?) > 0.0)
                 };
                 // Nor can a run stay on a surface, or come back to it, if the flow there points away.
                 let repels = || {
-                    let surface = gauge.first.level_set(during, enclose(&limit.value));
-                    surface.is_none_or(|surface| {
-                        gauge.first.rate(&surface).is_some_and(|rate| least(rate) > 0.0)
-                    })
+                    let surface = lie.first.level_set(during, enclose(&limit.value));
+                    surface
+                        .is_none_or(|surface| lie.first.rate(&surface).is_some_and(|rate| least(rate) > 0.0))
                 };
                 let strict = least(rate) > 0.0 || repels() || accelerates() == Some(true);
                 (strict || least(rate) >= 0.0)

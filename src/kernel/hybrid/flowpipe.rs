@@ -1,327 +1,351 @@
-//! Explores an arrival with the interval engine: lets time pass, and takes each jump wherever it may be enabled.
+//! Lets time pass from one set. A [`Driver`] chooses the steppers and their advice, and may discard any
+//! attempt. It never holds the states, and no step moves them without being checked.
 
+use super::cache::LocationCache;
+use super::candidate::Candidates;
+use super::context::{Context, Request};
+use super::events::Events;
 use super::location::CompiledLocation;
-use super::record::Recorder;
-use super::search::Context;
-use super::state::{Motion, PathInfo, Route, States, SymbolicState, Visit, leads_back};
-use super::stiff::Leaper;
-use super::summary::{Engine, Incomplete, PossibleViolation, raise};
-use super::trend::Track;
-use super::windows::Window;
+use super::state::{Notes, PathInfo, Route, States, SymbolicState};
+use super::summary::{Estimates, Incomplete};
+use super::visit::Visit;
 use crate::kernel::algebra::Failure;
-use crate::kernel::flow::taylor::{Advance, Integrator};
-use crate::kernel::sets::{Condition, Set, include, narrow_any};
+use crate::kernel::flow::affine::{AffineStepper, ExponentialTable};
+use crate::kernel::flow::boxes::BoxStepper;
+use crate::kernel::flow::stiff::StiffStepper;
+use crate::kernel::flow::taylor::TaylorStepper;
+use crate::kernel::flow::{DwellTime, Empty, Invariant, Stepper};
+use crate::kernel::sets::{Condition, Set, narrow_any};
 use crate::model::Region;
-use crate::num::{Interval, Meter};
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use crate::num::Interval;
+use std::convert::Infallible;
 
-/// Without a horizon, a flow first pauses after this many steps, and then after twice as many each time.
-const FIRST_PAUSE: u32 = 12;
-
-pub struct Flowpipe<'a> {
-    pub context: &'a Context<'a>,
-    pub site: &'a Arc<CompiledLocation>,
-    pub past: PathInfo,
-    pub visit: Visit,
-    pub recorder: Recorder<'a>,
-    /// By exit and by its timed condition.
-    pub windows: BTreeMap<(usize, usize), Window>,
-    /// The exits whose windows include the instant of arrival.
-    pub taken_on_arrival: Vec<usize>,
-    pub steps: u32,
-    meter: Meter,
+pub trait Driver: Sync {
+    /// Takes a flow to its end. If it returns any earlier, the search is incomplete.
+    fn drive(&self, pipe: &mut Flowpipe) -> Result<Infallible, Over>;
 }
 
-pub fn explore(
+/// Tells a driver that there is nothing more to drive. It proves nothing.
+pub struct Over;
+
+/// Every way in which a flow may end.
+enum FlowEnd {
+    Empty(Empty),
+    /// An invariant candidate contains the states.
+    Covered,
+    /// They wait as other obligations.
+    Deferred(Vec<Set>, PathInfo),
+    Incomplete(Incomplete),
+}
+
+pub struct Flowpipe<'a> {
+    events: Events<'a>,
+    /// `None` while a stepper has them, and once the flow is over.
+    states: Option<Set>,
+    is_over: bool,
+}
+
+/// Some steps of one stepper. If it is dropped unfinished, so are the states.
+pub struct Leg<'p, 'a, S> {
+    pipe: &'p mut Flowpipe<'a>,
+    stepper: &'p mut S,
+    /// The latest attempt, and what holds at each of its instants but the first.
+    attempt: Option<(DwellTime, Region)>,
+    /// Whether the invariant has removed states.
+    is_cut: bool,
+}
+
+/// Explores a set up to its next jumps. `known` is what the location is already known to reach.
+pub(super) fn explore(
     context: &Context,
-    site: &Arc<CompiledLocation>,
+    state: &SymbolicState,
     set: &Set,
-    past: &PathInfo,
     known: Option<Vec<Interval>>,
+    driver: &dyn Driver,
 ) -> Visit {
-    let mut pipe = Flowpipe {
-        context,
-        site,
-        past: past.clone(),
-        visit: Visit::default(),
-        recorder: Recorder {
-            site,
-            request: context.request,
-            bounds: known,
-            slices: Vec::new(),
-            room: context.room,
-            coarsest: 0.0,
-        },
-        windows: BTreeMap::new(),
-        taken_on_arrival: Vec::new(),
-        steps: 0,
-        meter: Meter::start(),
-    };
+    let SymbolicState { site, path, .. } = state;
+    let mut pipe =
+        Flowpipe { events: Events::new(context, site, path.clone(), known), states: None, is_over: false };
     let whole = context.request.control.stoppable(|| {
-        if !past.continues {
-            pipe.observe(set);
+        if !path.continues {
+            pipe.events.observe(set);
         }
-        if !site.urgent.iter().any(|guard| guard.holds(set.bounds()) || past.facts.implies(&guard.region)) {
-            pipe.depart(set);
+        if !site.urgent.iter().any(|guard| guard.holds(set.bounds()) || path.facts.implies(&guard.region)) {
+            pipe.depart(set, path, driver);
         }
-        if !past.continues {
-            pipe.jump_at_once(set, past);
+        if !path.continues {
+            pipe.events.jump_at_once(set, path);
         }
     });
     if let Err(reason) = whole {
-        pipe.visit.stop(Incomplete::Stopped(reason.into()));
+        pipe.events.visit.stop(Incomplete::Stopped(reason.into()));
     }
-    let Flowpipe { mut visit, mut recorder, meter, .. } = pipe;
-    let boxes = recorder.slices.iter_mut().map(|slice| &mut slice.states);
-    boxes.chain(&mut visit.summary.at_horizon).for_each(|states| site.outputs.narrow(states));
-    visit.summary.coarsest = recorder.coarsest;
-    visit.summary.work = 30_000 + meter.read();
-    if let Some(bounds) = recorder.bounds {
-        visit.summary.reach(&site.key.place, Engine::Interval, &bounds).slices = recorder.slices;
-    }
-    visit
+    pipe.events.finish()
 }
 
-impl Flowpipe<'_> {
-    /// Records the states at the instant of arrival.
-    fn observe(&mut self, set: &Set) {
-        self.recorder.add_set(set);
-        let facts = self.past.facts.clone();
-        self.check(&facts, |bad, splits| {
-            bad.narrow(set.bounds()).and_then(|_| set.touches(&bad.constraints, splits))
-        });
-        for last in self.site.last.iter().filter(|last| last.narrow(set.bounds()).is_some()) {
-            self.reach_horizon(set, last);
-        }
+/// What a driver may read.
+impl<'a> Flowpipe<'a> {
+    pub fn states(&self) -> Result<&Set, Over> {
+        self.states.as_ref().ok_or(Over)
     }
 
-    /// Looks for states that violate each property that is still clean.
-    pub fn check(&mut self, facts: &Region, touches: impl Fn(&Condition, u32) -> Option<Vec<Interval>>) {
-        for (property, bad) in self.site.bad.iter().enumerate() {
-            if self.visit.summary.touches.contains_key(&property) || self.context.touched.contains(&property)
-            {
-                continue;
-            }
-            let mut possible = bad.iter().filter(|bad| !facts.excludes(&bad.region));
-            if let Some(states) =
-                possible.find_map(|bad| touches(bad, self.context.request.property_splits()))
-            {
-                self.visit
-                    .summary
-                    .touches
-                    .insert(property, PossibleViolation { place: self.site.key.place.clone(), states });
-            }
-        }
+    pub fn site(&self) -> &'a CompiledLocation {
+        self.events.site
     }
 
-    pub fn reach_horizon(&mut self, set: &Set, last: &Condition) {
-        let accuracy = &self.context.request.accuracy;
-        for set in set.intersect(&last.constraints, accuracy).into_iter().filter_map(|set| {
-            self.site.outputs.of(&set, accuracy).into_owned().measured(2.0 * accuracy.bound)
-        }) {
-            include(&mut self.visit.summary.at_horizon, set.bounds());
-            raise(
-                &mut self.visit.summary.blur_at_horizon,
-                (0..set.bounds().len()).map(|var| set.overestimation(var)),
-            );
-        }
+    pub fn cache(&self) -> &'a LocationCache<'a> {
+        self.events.context.cache
     }
 
-    fn jump_at_once(&mut self, set: &Set, past: &PathInfo) {
-        for (index, exit) in self.site.exits.iter().enumerate() {
-            if self.taken_on_arrival.contains(&index)
-                || leads_back(self.site, exit, &past.been)
-                || exit.instant.narrow(set.bounds()).is_none()
-            {
-                continue;
-            }
-            let Some(known) = past.facts.meet(&exit.instant.region) else { continue };
-            if self.is_out_of_time(set) {
-                return;
-            }
-            for piece in set.intersect(&exit.instant.constraints, &self.context.request.accuracy) {
-                self.visit.jump(
-                    self.context,
-                    self.site,
-                    index,
-                    piece,
-                    Visit::past_after(self.site, index, &known, past, true),
-                );
-            }
+    pub fn request(&self) -> &'a Request {
+        self.events.context.request
+    }
+
+    pub fn candidates(&self) -> &'a Candidates {
+        self.events.context.candidates
+    }
+
+    pub fn path(&self) -> &PathInfo {
+        &self.events.path
+    }
+
+    /// What the location is known to reach so far.
+    pub fn bounds(&self) -> Option<&[Interval]> {
+        self.events.recorder.bounds.as_deref()
+    }
+
+    /// The work so far, and the most that is allowed.
+    pub fn work(&self) -> (u64, u64) {
+        (self.events.meter.read(), self.events.context.allowance.work)
+    }
+
+    /// Whether some states wait to jump until their guard's window closes.
+    pub fn has_windows(&self) -> bool {
+        self.events.has_windows()
+    }
+
+    pub fn has_touched_bad_states(&self) -> bool {
+        !self.events.visit.summary.touches.is_empty()
+    }
+
+    /// The ways to violate each property that is still clean.
+    pub fn threats(&self) -> impl Iterator<Item = &'a Condition> {
+        let all = self.site().bad.iter().enumerate();
+        all.filter(|(property, _)| self.events.is_clean(*property)).flat_map(|(_, bad)| bad)
+    }
+
+    pub fn taylor_stepper(&self) -> TaylorStepper<'a> {
+        let site = self.site();
+        TaylorStepper::new(&site.field, Invariant { stay: &site.stay, breaches: &site.breaches })
+    }
+
+    /// For about the time `span`, with errors of about the share `tolerance`. `None` unless the flow is affine.
+    pub fn affine_stepper(&self, span: f64, tolerance: f64, related: bool) -> Option<AffineStepper<'a>> {
+        let form = self.site().affine()?;
+        let table = ExponentialTable::new(&form.flow, span, tolerance)?;
+        Some(AffineStepper::new(table, &self.site().stay, &form.outputs, related))
+    }
+
+    pub fn stiff_stepper(&self) -> StiffStepper<'a> {
+        StiffStepper::new(&self.site().field)
+    }
+
+    /// It reports `cause` if it finds no step.
+    pub fn box_stepper(&self, cause: Failure) -> BoxStepper<'a> {
+        BoxStepper::new(&self.site().field, &self.site().stay, cause)
+    }
+}
+
+/// What a driver may do.
+impl<'a> Flowpipe<'a> {
+    pub fn notes(&mut self) -> &mut Notes {
+        &mut self.events.path.notes
+    }
+
+    pub fn estimates(&mut self) -> &mut Estimates {
+        &mut self.events.visit.summary.estimates
+    }
+
+    /// Ends the flow if a candidate covers its states, or if the search has to stop.
+    pub fn poll(&mut self) -> Result<(), Over> {
+        let set = self.states.take().ok_or(Over)?;
+        self.poll_at(&set)?;
+        self.states = Some(set);
+        Ok(())
+    }
+
+    pub fn lend<'p, S: Stepper>(&'p mut self, stepper: &'p mut S) -> Result<Leg<'p, 'a, S>, Over> {
+        if !S::KEEPS_SYMBOLS {
+            self.events.close_all_windows();
         }
+        let set = self.states.take().ok_or(Over)?;
+        let loaded = stepper.load(set, &self.events.path.facts, !self.has_windows());
+        loaded.map_err(|empty| self.end(FlowEnd::Empty(empty)))?;
+        Ok(Leg { pipe: self, stepper, attempt: None, is_cut: false })
+    }
+
+    /// Fits the symbols to what the domain constraints leave of them, and says whether that helped.
+    pub fn trim(&mut self) -> Result<bool, Over> {
+        self.events.close_all_windows();
+        let trimmed =
+            self.states()?.clone().compacted().ok_or_else(|| self.end(FlowEnd::Empty(Empty(()))))?;
+        let is_smaller = trimmed.is_smaller_than(self.states()?);
+        if is_smaller {
+            self.states = Some(trimmed);
+        }
+        Ok(is_smaller)
+    }
+
+    /// Goes on later, in two halves along a symbol.
+    pub fn halve(&mut self, symbol: usize) -> Over {
+        self.events.close_all_windows();
+        let Some(set) = self.states.take().filter(|set| symbol < set.symbols()) else { return Over };
+        let mut path = self.events.path.clone();
+        path.been.retain(|_| !self.events.has_moved);
+        self.end(FlowEnd::Deferred(set.halves(symbol), path))
+    }
+
+    /// Goes on later.
+    pub fn pause(&mut self) -> Over {
+        let Some(set) = self.states.take() else { return Over };
+        let mut path = PathInfo { been: Vec::new(), ..self.events.path.clone() };
+        path.take(Route { from: self.site().key.clone(), exit: None, in_passing: false });
+        self.end(FlowEnd::Deferred(vec![set], path))
+    }
+
+    pub fn give_up(&mut self, why: Incomplete) -> Over {
+        self.end(FlowEnd::Incomplete(why))
+    }
+
+    fn poll_at(&mut self, set: &Set) -> Result<(), Over> {
+        let Events { context, site, ref path, has_moved, .. } = self.events;
+        if has_moved && context.candidates.cover(&site.key, set, path, &[]) {
+            return Err(self.end(FlowEnd::Covered));
+        }
+        if self.events.must_stop(set.bounds()) { Err(Over) } else { Ok(()) }
+    }
+
+    fn end(&mut self, end: FlowEnd) -> Over {
+        (self.states, self.is_over) = (None, true);
+        match end {
+            FlowEnd::Empty(Empty(())) | FlowEnd::Covered => {}
+            FlowEnd::Deferred(sets, path) => {
+                let (site, path) = (self.events.site, PathInfo { continues: true, ..path });
+                let state = |set| SymbolicState {
+                    site: site.clone(),
+                    states: States::Enclosed(set),
+                    path: path.clone(),
+                };
+                self.events.visit.next.extend(sets.into_iter().map(state));
+            }
+            FlowEnd::Incomplete(why) => self.events.visit.stop(why),
+        }
+        Over
     }
 
     /// Lets time pass for the states that do not leave the invariant at once.
-    fn depart(&mut self, set: &Set) -> Option<()> {
-        let mut departure = self.site.departure(&self.past.facts)?;
-        let known = self.past.facts.meet(&departure)?;
-        let whole = known == self.past.facts;
-        let pieces = if whole {
+    fn depart(&mut self, set: &Set, path: &PathInfo, driver: &dyn Driver) {
+        let site = self.site();
+        let Some(mut departure) = site.departure(&path.facts) else { return };
+        let Some(known) = path.facts.meet(&departure) else { return };
+        let is_whole = known == path.facts;
+        let pieces = if is_whole {
             vec![set.clone()]
         } else {
             departure.bands.iter_mut().for_each(|(base, band)| band.clone_from(&known.bands[base]));
-            set.intersect(
-                &Condition::new(departure, &self.site.field).constraints,
-                &self.context.request.accuracy,
-            )
+            set.intersect(&Condition::new(departure, &site.field).constraints, &self.request().accuracy)
         };
-        let past = PathInfo { facts: known, ..self.past.clone() };
-        for piece in pieces {
-            (self.past, self.steps) = (past.clone(), 0);
-            self.flow(piece);
-            self.close_windows(|_| true);
-        }
-        if !whole {
-            self.taken_on_arrival.clear();
-        }
-        Some(())
-    }
-
-    fn flow(&mut self, set: Set) -> Option<()> {
-        let (site, request) = (self.site, self.context.request);
-        let mut set = match &site.stay[..] {
-            [only] if !self.past.facts.implies(&only.region) => set.cut(&only.constraints)?.compacted()?,
-            stay => narrow_any(stay, set.bounds()).map(|_| set)?,
+        let inside = |set: Set| match &site.stay[..] {
+            [only] if !known.implies(&only.region) => set.cut(&only.constraints)?.compacted(),
+            stay => narrow_any(stay, set.bounds()).map(|_| set),
         };
-        if request.boxes {
-            return self.crawl(&set, None).map(drop);
+        for set in pieces.into_iter().filter_map(inside) {
+            self.events.path = PathInfo { facts: known.clone(), ..path.clone() };
+            (self.states, self.is_over, self.events.has_moved) = (Some(set), false, false);
+            let Err(Over) = driver.drive(self);
+            if !self.is_over {
+                self.give_up(Incomplete::Dropped);
+            }
+            self.events.close_all_windows();
         }
-        let mut integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.history);
-        let earlier = std::mem::take(&mut self.past.motion);
-        let steps = if earlier.steps == 0 {
-            FIRST_PAUSE
-        } else {
-            earlier.steps.saturating_mul(
-                if self.context.anchors.is_some_and(|anchors| anchors.has_paused(&site.key)) { 1 } else { 2 },
-            )
+        if !is_whole {
+            self.events.taken_on_arrival.clear();
+        }
+    }
+}
+
+impl<'a, S: Stepper> Leg<'_, 'a, S> {
+    pub fn pipe(&self) -> &Flowpipe<'a> {
+        self.pipe
+    }
+
+    pub fn stepper(&self) -> &S {
+        self.stepper
+    }
+
+    pub fn estimates(&mut self) -> &mut Estimates {
+        self.pipe.estimates()
+    }
+
+    /// Encloses a step, in place of any earlier attempt that was not accepted.
+    pub fn attempt(&mut self, advice: S::Advice<'_>) -> Result<DwellTime, Failure> {
+        self.attempt = None;
+        let dwell = self.stepper.attempt(advice)?;
+        self.attempt = Some((dwell, self.pipe.events.facts_during(self.stepper, self.stepper.enclosure())));
+        Ok(dwell)
+    }
+
+    /// Whether a condition may hold during the attempt.
+    pub fn may_meet(&self, condition: &Condition) -> bool {
+        let is_possible = |(dwell, facts): &(DwellTime, Region)| {
+            !facts.excludes(&condition.region) && self.stepper.may_hold(condition, dwell.end)
         };
-        let mut motion = Track::new(&set, Motion { steps, earlier: earlier.ranges, ..Motion::default() });
-        let mut glider = self.glider(&set);
-        let mut leaper = Leaper::new();
-        loop {
-            if self.must_stop(&set) {
-                return None;
-            }
-            if !self.context.cache.has_horizon()
-                && self.steps >= steps
-                && (self.windows.is_empty() || self.steps >= 4 * steps)
-            {
-                self.pause(set, motion.motion);
-                return None;
-            }
-            set = self.glide(set, &mut glider, !self.windows.is_empty())?;
-            if glider.is_none()
-                && self.windows.is_empty()
-                && let Some(end) = self.leap(&set, &mut leaper, integrator.step().length())
-            {
-                set = end;
-                motion.follow(&set);
-                continue;
-            }
-            let limit = self.time_left(&set);
-            let advance = integrator.advance(
-                set,
-                limit,
-                self.past.halvings < request.halvings(),
-                self.windows.is_empty(),
-            );
-            if advance == Ok(Advance::Stepped) {
-                integrator.find_barriers(!site.exits.is_empty() || !self.context.cache.has_horizon());
-            }
-            let step = integrator.step();
-            self.past.history.clone_from(integrator.history());
-            set = match advance {
-                Ok(Advance::Stepped) => self.take(step, limit)?,
-                Ok(Advance::TooWide(input)) => self.recover(step.start(), Ok(input))?,
-                Err(failure) => {
-                    let set = self.recover(step.start(), Err(failure))?;
-                    integrator = Integrator::new(&site.field, request.accuracy).after(&self.past.history);
-                    set
-                }
-            };
-            motion.follow(&set);
-            if self.past.route.is_none() && self.past.halvings == 0 && self.steps % 8 == 2 {
-                raise(&mut self.visit.summary.pull, set.split_scores().into_iter());
-            }
-            raise(&mut self.visit.summary.blur, (0..set.bounds().len()).map(|var| set.overestimation(var)));
-            let watched = request
-                .give_up
-                .filter(|_| !leaper.has_thinned)
-                .filter(|_| self.past.route.is_none() && !site.field.is_disturbed() && set.symbols() > 0);
-            if watched.is_some_and(|most| {
-                integrator.blur(&set, self.context.cache.time())
-                    > most.min(0.1 + self.meter.read() as f64 / 2e8)
-            }) {
-                self.visit.stop(Incomplete::TooCoarse(set.bounds()[self.context.cache.time()].lo()));
-                return None;
-            }
+        self.attempt.as_ref().is_some_and(is_possible)
+    }
+
+    /// Checks and records the attempt, and moves to its end. `slices` says into about how many stretches to
+    /// cut it, given the bounds so far.
+    pub fn accept(&mut self, slices: impl Fn(&S, &[Interval]) -> f64) -> Result<(), Over> {
+        let (dwell, lasting) = self.attempt.take().filter(|_| !self.pipe.is_over).ok_or(Over)?;
+        self.pipe.events.check(self.stepper, dwell, lasting, &|bounds| slices(self.stepper, bounds));
+        self.is_cut = dwell.certain < dwell.end;
+        let moved = if dwell.is_last { Err(Empty(())) } else { self.stepper.commit(dwell) };
+        moved.map_err(|empty| self.pipe.end(FlowEnd::Empty(empty)))
+    }
+
+    pub fn give_up(self, why: Incomplete) -> Over {
+        self.pipe.give_up(why)
+    }
+
+    /// Hands the states back to the flowpipe.
+    pub fn finish(self) -> Result<(), Over> {
+        let Self { pipe, stepper, is_cut, .. } = self;
+        if pipe.is_over {
+            return Err(Over);
         }
-    }
-
-    /// Whether something stands in the way of the whole search.
-    pub fn is_out_of_time(&mut self, set: &Set) -> bool {
-        if let Some(reason) = self.context.request.control.stop_reason() {
-            self.visit.stop(Incomplete::Stopped(reason.into()));
-        } else if self.meter.read() > self.context.work_left
-            || (self.context.request.boxes && !self.visit.summary.touches.is_empty())
-        {
-            self.visit.stop(Incomplete::Work(set.bounds()[self.context.cache.time()].lo()));
+        let mut set = stepper.unload();
+        if !S::KEEPS_SYMBOLS {
+            pipe.events.close_all_windows();
+        } else if is_cut && !pipe.has_windows() {
+            // An open window needs the symbols to keep their meaning.
+            set = set.and_then(|set| set.compacted().ok_or(Empty(())));
         }
-        self.visit.summary.incomplete.is_some()
+        pipe.states = Some(set.map_err(|empty| pipe.end(FlowEnd::Empty(empty)))?);
+        Ok(())
     }
+}
 
-    /// Whether the flow ends here: the search is over, or an anchor covers the set.
-    pub fn must_stop(&mut self, set: &Set) -> bool {
-        let context = self.context;
-        let covered =
-            || context.anchors.is_some_and(|anchors| anchors.cover(&self.site.key, set, &self.past, &[]));
-        (self.steps > 0 && covered()) || self.is_out_of_time(set)
+impl Leg<'_, '_, AffineStepper<'_>> {
+    /// See [`AffineStepper::survey`].
+    pub fn survey(&mut self, level: usize) -> Option<[Vec<f64>; 2]> {
+        self.stepper.survey(level)
     }
+}
 
-    pub fn pause(&mut self, set: Set, motion: Motion) {
-        let mut past = PathInfo { motion, been: Vec::new(), continues: true, ..self.past.clone() };
-        past.take(Route { from: self.site.key.clone(), exit: None, in_passing: false });
-        self.visit.next.push(SymbolicState { site: self.site.clone(), states: States::Enclosed(set), past });
-    }
-
-    /// A time by which a clock has certainly run out, so that no step goes far past it.
-    pub fn time_left(&self, set: &Set) -> f64 {
-        let [stay] = &self.site.stay[..] else { return f64::INFINITY };
-        let left = stay
-            .constraints
-            .iter()
-            .filter_map(|constraint| constraint.expiry(set.bounds()))
-            .fold(f64::INFINITY, f64::min);
-        left * (1.0 + 1e-9) + 1e-12 * set.bounds()[self.context.cache.time()].lo() + 1e-60
-    }
-
-    /// Goes on from a set that could not be stepped: by trimming it, by halving it, or by crawling.
-    fn recover(&mut self, set: &Set, wanted: Result<usize, Failure>) -> Option<Set> {
-        self.close_windows(|_| true);
-        let trimmed = set.clone().compacted()?;
-        if trimmed.is_smaller_than(set) {
-            return Some(trimmed);
-        }
-        let worth_halving = |failure: &Failure| {
-            !matches!(failure, Failure::Unbounded(_) | Failure::TooLarge) && self.past.halvings < 2
-        };
-        match wanted
-            .or_else(|failure| set.hardest_symbol().filter(|_| worth_halving(&failure)).ok_or(failure))
-        {
-            Ok(input) => {
-                let been = if self.steps == 0 { self.past.been.clone() } else { Vec::new() };
-                let past =
-                    PathInfo { halvings: self.past.halvings + 1, continues: true, been, ..self.past.clone() };
-                let arrival = |half| SymbolicState {
-                    site: self.site.clone(),
-                    states: States::Enclosed(half),
-                    past: past.clone(),
-                };
-                self.visit.next.extend(set.halves(input).into_iter().map(arrival));
-                None
-            }
-            Err(failure) => self.crawl(set, Some(failure)),
-        }
+impl Leg<'_, '_, BoxStepper<'_>> {
+    /// See [`Flowpipe::poll`].
+    pub fn poll(&mut self) -> Result<(), Over> {
+        let set = self.stepper.unload().map_err(|empty| self.pipe.end(FlowEnd::Empty(empty)))?;
+        self.pipe.poll_at(&set)
     }
 }

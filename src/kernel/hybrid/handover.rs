@@ -11,6 +11,10 @@ use crate::polyhedra::{self, Budget, LinearExpr, Polyhedron, Stop};
 /// Above this many uncertain variables, a parallelotope inside a box has too many vertices, and the
 /// box goes alone.
 const MAX_RELATED: usize = 7;
+/// How close the box of a polyhedron is to the set, as a share of each width.
+const TIGHTNESS: f64 = 1e-3;
+/// A bound nearer to zero is rounded outward to zero or to this, or it would bring hundreds of bits with it.
+const TINY: f64 = 1.0 / (1u128 << 99) as f64;
 
 /// A polyhedron that contains the states of `set` at which `facts` hold, for exploring `site`.
 pub fn to_polyhedron(
@@ -34,9 +38,8 @@ pub fn to_polyhedron(
             }
         }
     };
-    let Some(set) = set.clone().tightened(1e-3) else { return Ok(Polyhedron::empty(space.variables)) };
-    // Bounds near zero would bring hundreds of bits with them.
-    let coarse = |x: f64| if x.abs() < 1e-30 { f64::from(x > 0.0) * 2f64.powi(-99) } else { x };
+    let Some(set) = set.clone().tightened(TIGHTNESS) else { return Ok(Polyhedron::empty(space.variables)) };
+    let coarse = |x: f64| if x.abs() < TINY { f64::from(x > 0.0) * TINY } else { x };
     for (var, range) in set.bounds().iter().enumerate() {
         limit(&[(var, 1.0)], Interval::new(-coarse(-range.lo()), coarse(range.hi())));
     }
@@ -75,7 +78,7 @@ pub fn within(region: &Region, bounds: &[Interval], accuracy: &Accuracy) -> Vec<
         return vec![set];
     }
     let pieces = set.intersect(&Constraint::all(bounds.len(), &relations, None), accuracy);
-    // A thin slanted set is a poor fit for the inputs of its box.
+    // A thin slanted set is a poor fit for the symbols of its box.
     let refit = |piece: Set| {
         let hull = Parallelotope::fitted(&[&piece]);
         let slanted = piece.has_cuts() && !hull.extents.is_empty();
@@ -86,4 +89,12 @@ pub fn within(region: &Region, bounds: &[Interval], accuracy: &Accuracy) -> Vec<
         }
     };
     pieces.into_iter().filter_map(refit).collect()
+}
+
+/// Sets that cover the part of a hull where the facts hold.
+pub fn fill(hull: &Parallelotope, facts: &Region, accuracy: &Accuracy) -> Vec<Set> {
+    let (constraints, mut hull) = (Constraint::all(hull.bounds.len(), facts, None), hull.clone());
+    let Some(bounds) = Constraint::narrow(&constraints, &hull.bounds) else { return Vec::new() };
+    hull.bounds = bounds;
+    hull.to_set().map(|set| set.intersect(&constraints, accuracy)).unwrap_or_default()
 }

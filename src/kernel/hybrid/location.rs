@@ -4,14 +4,14 @@
 //! That alters no run. It lets an urgent equation stop a flow from either side, and it gives a
 //! cycle without jumps a section on which to close.
 
-use super::affine::Plan;
-use super::effect::{Effect, pulled_back};
+use super::effect::{Effect, at_most_zero, pulled_back};
 use super::facts::Derivatives;
 use super::outputs::OutputMap;
 use crate::kernel::algebra::{Field, Rate};
 use crate::kernel::exact::{LinearFlow, LinearJump, Space};
+use crate::kernel::flow::affine::AffineFlow;
 use crate::kernel::maps::Map;
-use crate::kernel::sets::Condition;
+use crate::kernel::sets::{Condition, narrow_any};
 use crate::model::{
     Atom, Clause, Comparison, Expr, Flow, Jump, Mode, Outputs, Place, Region, Relation, Sign, System,
     TooManyCases, VarId, bands, conjoin,
@@ -78,12 +78,17 @@ pub struct CompiledLocation {
     pub derivatives: Derivatives,
     /// Empty for the exact engine. No condition, flow or jump of the site reads an output.
     pub outputs: OutputMap,
-    /// Present if the flow is affine. Compiled on first use.
-    pub affine: OnceLock<Option<Plan>>,
+    affine: OnceLock<Option<AffineForm>>,
 }
 
-pub fn at_most_zero(expr: Expr) -> Atom {
-    Atom { expr, sign: Sign::NonPositive }
+/// The flow of a site as matrices.
+pub struct AffineForm {
+    pub flow: AffineFlow,
+    /// The affine outputs, each with its row.
+    pub outputs: Vec<(VarId, usize)>,
+    /// Whether the flow has inputs, and ends only at instants that clocks decide. No guard then has to
+    /// cut a set's error generators, which are mostly the inputs' effect, and reducing them would only widen it.
+    pub keeps_generators: bool,
 }
 
 fn regions(clauses: &[Clause]) -> Vec<Region> {
@@ -164,8 +169,51 @@ impl CompiledLocation {
         site.exits.iter_mut().for_each(|exit| exit.is_counted = system.network().jumps.is_some());
         site.join_routes();
         site.add_crossings()?;
-        site.derivatives = Derivatives::new(&site);
+        site.derivatives = Derivatives::new(site.guards().chain(site.bad.iter().flatten()).chain(&site.stay));
         Ok(site)
+    }
+
+    fn guards(&self) -> impl Iterator<Item = &Condition> {
+        self.exits.iter().flat_map(|exit| &exit.timed)
+    }
+
+    /// Whether taking the exit at once only leads back to here, or to where the runs have just `been`.
+    pub fn leads_back(&self, exit: &Transition, been: &[Key]) -> bool {
+        let same =
+            |key: &Key| if exit.is_crossing { *key == exit.target } else { key.place == exit.target.place };
+        exit.assigned.is_empty() && (same(&self.key) || been.iter().any(same))
+    }
+
+    /// The guards that time may lead to, each with the index of its exit and its place among that exit's.
+    pub fn timed_guards(&self) -> impl Iterator<Item = ((usize, usize), &Condition)> {
+        let exits = self.exits.iter().enumerate().filter(|(_, exit)| !self.leads_back(exit, &[]));
+        exits.flat_map(|(index, exit)| {
+            exit.timed.iter().enumerate().map(move |(clause, guard)| ((index, clause), guard))
+        })
+    }
+
+    /// `None` unless the flow is affine. It is compiled on first use.
+    pub fn affine(&self) -> Option<&AffineForm> {
+        self.affine.get_or_init(|| self.compile_affine()).as_ref()
+    }
+
+    fn compile_affine(&self) -> Option<AffineForm> {
+        let limits = narrow_any(&self.stay, &vec![Interval::ENTIRE; self.field.dimension()])?;
+        let mut flow = AffineFlow::new(&self.field, &limits)?;
+        let values = self.outputs.defined.values.iter();
+        let outputs = values.filter_map(|(var, value)| Some((*var, flow.row_for(value)?))).collect();
+        let bases = self.stay.iter().chain(self.guards()).flat_map(|condition| condition.region.bands.keys());
+        let is_instant = |guard: &Condition| guard.region.bands.values().any(|band| band.point().is_some());
+        let keeps_generators = flow.has_inputs()
+            && bases.flat_map(Expr::variables).all(|var| !flow.is_dynamic(var))
+            && self.guards().all(is_instant);
+        if keeps_generators && !self.exits.is_empty() {
+            flow.keep_generators();
+        }
+        let watched =
+            self.stay.iter().chain(&self.last).chain(self.bad.iter().flatten()).chain(self.guards());
+        watched.for_each(|condition| flow.watch(condition));
+        Some(AffineForm { flow, outputs, keeps_generators })
     }
 
     /// What holds at the states from which time can pass, given `facts` about them: on a wall, the
@@ -291,7 +339,7 @@ fn staying(invariant: &[Clause], urgent: &[Region]) -> Result<(Vec<Clause>, Vec<
     for atoms in urgent.iter().map(Region::atoms) {
         match atoms.iter().find(|atom| atom.sign == Sign::Zero) {
             // Across a pole or a gap in its domain, an expression changes sign without being zero.
-            Some(atom) if !atom.expr.is_total() => {}
+            Some(atom) if !atom.expr.is_continuous() => {}
             Some(atom) if dividers.len() < MAX_DIVIDERS && !dividers.contains(&atom.expr) => {
                 dividers.push(atom.expr.clone())
             }

@@ -1,33 +1,37 @@
-//! Reachability for models with nonlinear parts.
+//! The reachable states of a hybrid system, from the steppers and the exact engine.
 //!
-//! Each composed location goes to the engine that suits it. Global time is one more variable, after
-//! the model's own. The search proceeds in waves, one for each jump, so its result does not depend
-//! on the number of threads.
+//! Global time is one more variable, after the model's own. Every set of states whose future is
+//! unexplored is an [`Obligation`], and a property is [`Proved`] only when none is left.
 
-mod affine;
-mod affine_run;
 mod cache;
+mod candidate;
 mod cell;
-mod closure;
-mod crawl;
+mod context;
 mod effect;
+mod events;
 mod exact;
 mod facts;
 mod flowpipe;
 mod handover;
 mod location;
-mod merge;
+mod obligations;
 mod outputs;
+mod proof;
 mod record;
-mod search;
 mod state;
-mod stiff;
 mod summary;
-mod trend;
-mod windows;
+#[cfg(test)]
+mod tests;
+mod visit;
 
 pub use cache::LocationCache;
+pub use candidate::{Candidates, Margins};
 pub use cell::InitialCell;
+pub use context::{Allowance, Request};
+pub use flowpipe::{Driver, Flowpipe, Leg, Over};
+pub use location::{CompiledLocation, Key};
+pub use obligations::{Obligation, Obligations, Uncovered};
+pub use proof::{Explored, InitialCover, Proved};
 pub use record::finish_segments;
-pub use search::{Request, explore};
-pub use summary::{Engine, Incomplete, PossibleViolation, ReachSummary, rounded};
+pub use state::{Motion, Notes, Route, SymbolicState};
+pub use summary::{Engine, Incomplete, PossibleViolation, ReachSummary, raise};

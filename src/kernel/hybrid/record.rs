@@ -1,27 +1,24 @@
 //! Turns steps into what is reported: bounds, and rectangles that cover every instant.
 
+use super::context::Request;
 use super::location::CompiledLocation;
-use super::search::Request;
 use super::summary::Slice;
-use crate::kernel::flow::taylor::TaylorSegment;
+use crate::kernel::flow::{DwellTime, FlowSegment, Times};
 use crate::kernel::sets::{Set, include, narrow_any};
 use crate::num::Interval;
 use std::collections::BTreeMap;
 
 /// The most rectangles that one step is cut into to look smooth.
-pub const MAX_SLICES: f64 = 48.0;
-
+const MAX_SLICES: f64 = 48.0;
 /// A step follows the time grid with at most this share of the rectangles that there is still room for.
 const SHARE_OF_ROOM: f64 = 0.25;
-
-/// The part of a step that runs can get to.
-#[derive(Clone, Copy)]
-pub struct DwellTime {
-    /// Up to here every trajectory satisfies the invariant.
-    pub certain: f64,
-    /// After this none does, or the step is over.
-    pub end: f64,
-}
+/// How close a rectangle is to the set that an invariant cuts, as a share of each width.
+const SLICE_TIGHTNESS: f64 = 5e-3;
+/// Differences below this share of a number are taken for rounding, and are not worth any work.
+const ROUNDING: f64 = 1e-9;
+/// A slice that spans more cells of the grid is not shared out among them. Past the last cell, floats cannot count them.
+const MAX_SPANNED: f64 = 64.0;
+const LAST_CELL: f64 = 1e15;
 
 pub struct Recorder<'a> {
     pub site: &'a CompiledLocation,
@@ -37,8 +34,7 @@ pub struct Recorder<'a> {
 
 impl Recorder<'_> {
     /// The delays after the time `now`, and before `length`, that end on a line of the time grid.
-    pub fn grid_lines(&mut self, now: f64, length: f64) -> Vec<f64> {
-        let Some(grid) = self.request.grid.filter(|_| self.request.segments) else { return Vec::new() };
+    fn grid_lines(&mut self, grid: f64, now: f64, length: f64) -> Vec<f64> {
         let most = (SHARE_OF_ROOM * self.room.saturating_sub(self.slices.len()) as f64).max(1.0);
         let stride = (length / grid / most).ceil().max(1.0);
         if stride > 1.0 {
@@ -48,7 +44,7 @@ impl Recorder<'_> {
         lines.take_while(|&delay| delay < length).filter(|&delay| delay > 0.0).collect()
     }
 
-    pub fn add_box(&mut self, states: &[Interval]) {
+    fn add_box(&mut self, states: &[Interval]) {
         let mut states = states.to_vec();
         self.site.outputs.narrow(&mut states);
         include(&mut self.bounds, &states);
@@ -67,63 +63,102 @@ impl Recorder<'_> {
         }
     }
 
-    pub fn add_step(&mut self, step: &TaylorSegment, dwell: DwellTime) {
-        let Some(mut cover) = narrow_any(&self.site.stay, step.enclosure()) else { return };
-        let (outputs, accuracy) = (&self.site.outputs, &self.request.accuracy);
-        outputs.narrow(&mut cover);
-        let mut bounds =
-            self.bounds.take().unwrap_or_else(|| outputs.of(step.start(), accuracy).bounds().to_vec());
-        if outputs.variables().any(|var| !bounds[var].encloses(cover[var])) {
-            self.add_outputs(step, dwell, &cover, &mut bounds);
+    /// `slices` says into about how many stretches to cut the step, given the bounds so far.
+    pub fn add_step(
+        &mut self,
+        step: &dyn FlowSegment,
+        dwell: DwellTime,
+        slices: &dyn Fn(&[Interval]) -> f64,
+    ) {
+        let stay = &self.site.stay;
+        let Some(start) = step.polynomial_start() else {
+            let count = slices(self.bounds.as_deref().unwrap_or(step.enclosure()));
+            for times in self.stretches(step, dwell.end, count) {
+                let mut inside = None;
+                stay.iter()
+                    .filter_map(|stay| step.within(stay, times))
+                    .for_each(|part| include(&mut inside, &part));
+                inside.iter().for_each(|states| self.add_box(states));
+            }
+            return;
+        };
+        let Some(mut cover) = narrow_any(stay, step.enclosure()) else { return };
+        self.site.outputs.narrow(&mut cover);
+        let bounds = self.widened(step, start, dwell, &cover);
+        if self.request.segments {
+            for times in self.stretches(step, dwell.end, slices(&bounds)) {
+                let is_cut = start.has_cuts() || (times.1 > dwell.certain && start.symbols() > 0);
+                self.slices
+                    .extend(self.slice(step, times, is_cut).map(|states| Slice { states, faces: None }));
+            }
         }
-        let mut sweeps = None;
+        self.bounds = Some(bounds);
+    }
+
+    /// Consecutive stretches from zero to `end`: about `count` equal ones, cut again by the time grid.
+    fn stretches(&mut self, step: &dyn FlowSegment, end: f64, count: f64) -> Vec<Times> {
+        let count = if count > 1.0 { count.min(MAX_SLICES).ceil() } else { 1.0 };
+        let mut times: Vec<f64> = (1..count as usize).map(|i| end * i as f64 / count).collect();
+        let (grid, scale) = (self.request.grid.filter(|_| self.request.segments), step.time_scale());
+        if let Some(grid) = grid.filter(|_| scale > 0.0)
+            && let Some(now) = step.range((0.0, 0.0)).and_then(|mut states| states.pop())
+        {
+            times.extend(self.grid_lines(grid, now.lo(), end * scale).iter().map(|delay| delay / scale));
+        }
+        times.retain(|&time| time < end * (1.0 - ROUNDING));
+        times.sort_unstable_by(f64::total_cmp);
+        times.dedup();
+        [0.0].iter().chain(&times).copied().zip(times.iter().copied().chain([end])).collect()
+    }
+
+    /// The bounds so far, widened to what a step reaches within `cover`.
+    fn widened(
+        &mut self,
+        step: &dyn FlowSegment,
+        start: &Set,
+        dwell: DwellTime,
+        cover: &[Interval],
+    ) -> Vec<Interval> {
+        let (outputs, accuracy) = (&self.site.outputs, &self.request.accuracy);
+        let mut bounds = self.bounds.take().unwrap_or_else(|| outputs.of(start, accuracy).bounds().to_vec());
+        if outputs.variables().any(|var| !bounds[var].encloses(cover[var])) {
+            self.add_outputs(step, dwell, cover, &mut bounds);
+        }
+        let mut sets = None;
         for (var, sign) in (0..cover.len()).flat_map(|var| [(var, 1.0), (var, -1.0)]) {
-            let top = |range: Interval| range.top(sign);
-            let known = top(bounds[var]);
-            if top(cover[var]) <= known || outputs.defined.values.contains_key(&var) {
+            let (known, most) = (bounds[var].top(sign), cover[var].top(sign));
+            if most <= known || outputs.defined.values.contains_key(&var) {
                 continue;
             }
-            let start = step.start().bounds()[var];
-            let tolerance = (self.request.accuracy.bound
-                * if step.start().has_cuts() { bounds[var].width() } else { start.width() }
-                + 1e-9 * cover[var].mag())
-            .min(f64::MAX);
-            let mut reach = step.extreme(var, sign, (0.0, dwell.certain), tolerance, known).max(known);
+            let width = if start.has_cuts() { bounds[var] } else { start.bounds()[var] }.width();
+            let tolerance = (accuracy.bound * width + ROUNDING * cover[var].mag()).min(f64::MAX);
+            let mut reach = step.extreme(var, sign, (0.0, dwell.certain), [tolerance, known]).max(known);
             if dwell.certain < dwell.end {
-                let mut rest = step.extreme(var, sign, (dwell.certain, dwell.end), tolerance, reach);
+                let mut rest = step.extreme(var, sign, (dwell.certain, dwell.end), [tolerance, reach]);
                 if rest > reach + tolerance {
-                    let sweeps: &Vec<Set> =
-                        sweeps.get_or_insert_with(|| self.sweeps(step, dwell.certain, dwell.end));
-                    rest = sweeps
-                        .iter()
-                        .map(|set| set.extreme(var, sign, tolerance, reach))
-                        .fold(f64::NEG_INFINITY, f64::max)
-                        .min(rest);
+                    let sets: &Vec<Set> =
+                        sets.get_or_insert_with(|| self.inside(step, (dwell.certain, dwell.end)));
+                    let extremes = sets.iter().map(|set| set.extreme(var, sign, tolerance, reach));
+                    rest = extremes.fold(f64::NEG_INFINITY, f64::max).min(rest);
                 }
                 reach = reach.max(rest);
             }
-            let reach = reach.min(top(cover[var])).max(known);
-            bounds[var] = if sign > 0.0 {
-                Interval::new(bounds[var].lo(), reach)
-            } else {
-                Interval::new(-reach, bounds[var].hi())
-            };
+            let (reach, side) = (reach.min(most).max(known), bounds[var]);
+            bounds[var] =
+                if sign > 0.0 { Interval::new(side.lo(), reach) } else { Interval::new(-reach, side.hi()) };
         }
-        if self.request.segments {
-            self.slice(step, dwell, &bounds);
-        }
-        self.bounds = Some(bounds);
+        bounds
     }
 
     /// Widens the bounds of the outputs to what they reach in a step, within `cover`.
     fn add_outputs(
         &self,
-        step: &TaylorSegment,
+        step: &dyn FlowSegment,
         dwell: DwellTime,
         cover: &[Interval],
         bounds: &mut [Interval],
     ) {
-        for set in self.sweeps(step, 0.0, dwell.end) {
+        for set in self.inside(step, (0.0, dwell.end)) {
             let set = self.site.outputs.of(&set, &self.request.accuracy);
             for var in self.site.outputs.variables() {
                 let tolerance = (self.request.accuracy.bound * set.bounds()[var].width()).min(f64::MAX);
@@ -136,41 +171,24 @@ impl Recorder<'_> {
         }
     }
 
-    /// Sets that cover the states inside the invariant between two times.
-    fn sweeps(&self, step: &TaylorSegment, from: f64, to: f64) -> Vec<Set> {
-        let sets = step.sweeps(from, to, &self.request.accuracy);
+    /// Sets that cover the states of a stretch that are inside the invariant.
+    fn inside(&self, step: &dyn FlowSegment, times: Times) -> Vec<Set> {
+        let sets = step.sets(times, &self.request.accuracy);
         sets.iter()
             .flat_map(|set| self.site.stay.iter().filter_map(|stay| set.clone().cut(&stay.constraints)))
             .collect()
     }
 
-    fn slice(&mut self, step: &TaylorSegment, dwell: DwellTime, bounds: &[Interval]) {
-        let (start, time) = (step.start().bounds(), bounds.len() - 1);
-        let needed = |var: usize| {
-            step.rate(var).mag() * dwell.end / (0.1 * start[var].width() + 0.008 * bounds[var].width())
-        };
-        let moving = (0..time).filter(|&var| bounds[var].width() > 1e-9 * bounds[var].mag() + 1e-60);
-        let count = moving.map(needed).fold(1.0, f64::max).min(MAX_SLICES).ceil();
-        let mut times: Vec<f64> = (0..count as usize).map(|i| dwell.end * i as f64 / count).collect();
-        times.extend(self.grid_lines(start[time].lo(), dwell.end));
-        times.sort_unstable_by(f64::total_cmp);
-        times.push(dwell.end);
-        times.dedup();
-        for ends in times.windows(2) {
-            let Some(mut states) = narrow_any(&self.site.stay, &step.range(ends[0], ends[1])) else {
-                continue;
-            };
-            if step.start().has_cuts() || (ends[1] > dwell.certain && step.start().symbols() > 0) {
-                let mut inside = None;
-                self.sweeps(step, ends[0], ends[1])
-                    .into_iter()
-                    .filter_map(|set| set.tightened(5e-3))
-                    .for_each(|set| include(&mut inside, set.bounds()));
-                let Some(inside) = inside else { continue };
-                states.iter_mut().zip(inside).for_each(|(a, b)| *a = a.meet(b).unwrap_or(*a));
-            }
-            self.slices.push(Slice { states, faces: None });
+    /// A box round those states. It takes more care where something `is_cut` from them.
+    fn slice(&self, step: &dyn FlowSegment, times: Times, is_cut: bool) -> Option<Vec<Interval>> {
+        let mut states = narrow_any(&self.site.stay, &step.range(times)?)?;
+        if is_cut {
+            let (sets, mut inside) = (self.inside(step, times).into_iter(), None);
+            sets.filter_map(|set| set.tightened(SLICE_TIGHTNESS))
+                .for_each(|set| include(&mut inside, set.bounds()));
+            states.iter_mut().zip(inside?).for_each(|(a, b)| *a = a.meet(b).unwrap_or(*a));
         }
+        Some(states)
     }
 }
 
@@ -185,15 +203,15 @@ pub fn finish_segments(mut slices: Vec<Slice>, bounds: &[Interval], grid: Option
     let (mut kept, mut cells) = (Vec::new(), BTreeMap::new());
     for slice in slices {
         let when = slice.states[time];
-        // A slice that overlaps a cell by rounding alone does not join it; its own cell time_models instead.
-        let first = (when.lo() / grid + 1e-9).floor();
+        // A slice that overlaps a cell by rounding alone does not join it; its own cell stretches instead.
+        let first = (when.lo() / grid + ROUNDING).floor();
         let last =
-            if when.is_bounded() { ((when.hi() / grid - 1e-9).ceil() - 1.0).max(first) } else { first };
-        if slice.faces.is_some() || last > 1e15 {
+            if when.is_bounded() { ((when.hi() / grid - ROUNDING).ceil() - 1.0).max(first) } else { first };
+        if slice.faces.is_some() || last > LAST_CELL {
             kept.push(slice);
             continue;
         }
-        let spans: Vec<_> = if last - first < 64.0 {
+        let spans: Vec<_> = if last - first < MAX_SPANNED {
             (first as u64..=last as u64).map(|k| (k, k)).collect()
         } else {
             vec![(first as u64, last as u64)]

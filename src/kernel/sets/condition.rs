@@ -4,16 +4,23 @@ use super::constraint::Constraint;
 use crate::kernel::algebra::Field;
 use crate::model::Region;
 use crate::num::{Interval, boxes};
+use std::sync::OnceLock;
 
 #[derive(Clone, Debug)]
 pub struct Condition {
     pub region: Region,
     pub constraints: Vec<Constraint>,
+    /// In a location with an affine flow: the rows of that flow which it limits, and an interval round each band.
+    pub(in crate::kernel) rows: OnceLock<Vec<(usize, Interval)>>,
 }
 
 impl Condition {
     pub fn new(region: Region, field: &Field) -> Self {
-        Self { constraints: Constraint::all(field.dimension(), &region, Some(field)), region }
+        Self {
+            constraints: Constraint::all(field.dimension(), &region, Some(field)),
+            region,
+            rows: OnceLock::new(),
+        }
     }
 
     /// Whether it is proved to hold throughout the box.

@@ -70,13 +70,8 @@ impl Set {
 
     /// The symbol that nonlinearities the forms most.
     fn worst_symbol(&self, forms: &[TaylorModel]) -> Option<usize> {
-        let mut scores = vec![0.0; self.symbols()];
-        for form in forms.iter().filter(|form| form.spread() > 0.0) {
-            scores
-                .iter_mut()
-                .zip(form.nonlinearities(&self.basis))
-                .for_each(|(score, bend)| *score += bend / form.spread());
-        }
+        let scores = self
+            .scores(forms.iter().filter(|form| form.spread() > 0.0).map(|form| (form, form.spread())), 0.0);
         (0..scores.len())
             .filter(|&symbol| scores[symbol] > 1e-6)
             .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))

@@ -1,5 +1,6 @@
-//! Sets of states, and what jumps do to them.
+//! Sets of states, conditions on them, their intersections and their hulls.
 
+mod adapt;
 mod condition;
 mod constraint;
 mod eliminate;
@@ -7,8 +8,11 @@ mod intersect;
 mod noise;
 mod parallelotope;
 mod set;
+mod time_model;
 
+pub use adapt::Adaptation;
 pub use condition::{Condition, include, narrow_any};
 pub use constraint::Constraint;
 pub use parallelotope::Parallelotope;
 pub use set::Set;
+pub use time_model::{TimeModel, shift_weights};

@@ -6,8 +6,12 @@
 //! free. A frame made of generators themselves would shear with the flow, and is much worse.
 
 use super::set::Set;
-use crate::kernel::algebra::{TaylorModel, add_scaled, norm};
-use crate::num::{EPS, up};
+use crate::guess::{Axis, orthogonal_axes};
+use crate::kernel::algebra::TaylorModel;
+use crate::num::{EPS, add_scaled, norm, up};
+
+/// Noise keeps the linear effect of a symbol, and loses only its relation to the cuts and the other symbols.
+const SLOPE_IN_LOSSES: f64 = 0.05;
 
 impl Set {
     /// Turns each row's own error into a generator, so that it can be moved exactly, after reducing
@@ -24,9 +28,7 @@ impl Set {
             columns += 1;
         }
     }
-}
 
-impl Set {
     /// Makes symbols of the noise's main directions, given each variable's width.
     ///
     /// Noise moves with the range of the Jacobian over the whole set, which makes it grow where the
@@ -55,16 +57,9 @@ impl Set {
 
     /// Makes noise of the `count` symbols that lose least by it: those that bend the rows least.
     pub fn demote(&mut self, count: usize) {
-        let mut losses = vec![0.0; self.symbols()];
-        for form in
-            self.rows.iter().chain(&self.cuts).filter(|form| form.spread() > 1e-12 * form.centre().abs())
-        {
-            let shares = form.nonlinearities(&self.basis).zip(form.slopes(&self.basis));
-            losses
-                .iter_mut()
-                .zip(shares)
-                .for_each(|(loss, (bend, slope))| *loss += (bend + 0.05 * slope.abs()) / form.spread());
-        }
+        let wide =
+            self.rows.iter().chain(&self.cuts).filter(|form| form.spread() > 1e-12 * form.centre().abs());
+        let losses = self.scores(wide.map(|form| (form, form.spread())), SLOPE_IN_LOSSES);
         let mut symbols: Vec<usize> = (0..self.symbols()).collect();
         symbols.sort_by(|&a, &b| losses[a].total_cmp(&losses[b]));
         let mut kept = symbols.split_off(count.min(symbols.len()));
@@ -81,36 +76,8 @@ impl Set {
     }
 }
 
-/// One axis of the frame: its direction, and the coordinate of each column along it.
-struct Axis {
-    direction: Vec<f64>,
-    coordinates: Vec<f64>,
-}
-
-/// Gram-Schmidt with pivoting on the columns, with each row in units of its scale. It stops when
-/// what is left of the columns is less than the fraction `leave` of them.
 fn frame(rows: &[TaylorModel], scales: &[f64], leave: f64) -> Vec<Axis> {
-    let columns = rows[0].noise.len();
-    let live: Vec<usize> = (0..rows.len()).filter(|&i| scales[i].is_normal()).collect();
-    let mut rest: Vec<Vec<f64>> =
-        live.iter().map(|&i| rows[i].noise.iter().map(|x| x / scales[i]).collect()).collect();
-    let size = |rest: &[Vec<f64>]| rest.iter().map(|line| norm(line)).sum::<f64>();
-    let (mut axes, enough) = (Vec::new(), leave * size(&rest));
-    while axes.len() < live.len() && size(&rest) > enough {
-        let mut squares = vec![0.0; columns];
-        rest.iter().for_each(|line| squares.iter_mut().zip(line).for_each(|(sum, x)| *sum += x * x));
-        let longest = (0..columns).max_by(|&a, &b| squares[a].total_cmp(&squares[b]));
-        let Some(pivot) = longest.filter(|&pivot| squares[pivot] > 1e-28) else { break };
-        let unit: Vec<f64> = rest.iter().map(|line| line[pivot] / squares[pivot].sqrt()).collect();
-        let mut axis = Axis { direction: vec![0.0; rows.len()], coordinates: vec![0.0; columns] };
-        rest.iter().zip(&unit).for_each(|(line, &x)| add_scaled(&mut axis.coordinates, x, line));
-        for ((line, &x), &i) in rest.iter_mut().zip(&unit).zip(&live) {
-            add_scaled(line, -x, &axis.coordinates);
-            axis.direction[i] = x * scales[i];
-        }
-        axes.push(axis);
-    }
-    axes
+    orthogonal_axes(&Vec::from_iter(rows.iter().map(|row| &row.noise[..])), scales, leave)
 }
 
 /// Keeps at most `keep` columns, boxes the others, and returns the new number of columns.

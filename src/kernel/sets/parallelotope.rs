@@ -1,6 +1,7 @@
 //! A parallelotope around several sets. Unlike a polynomial, it can be shown to contain another set.
 
 use super::set::Set;
+use crate::guess::best_frame;
 use crate::kernel::algebra::{Accuracy, Basis, Shape, TaylorModel};
 use crate::model::VarId;
 use crate::num::{Ball, Interval, boxes, up};
@@ -174,50 +175,4 @@ impl Set {
             &(0..all.ncols()).filter(|&j| j == 0 || all.column(j).norm() > 1e-10).collect::<Vec<_>>(),
         )
     }
-}
-
-/// The normals and edges of the smallest parallelotope among those along the principal axes and
-/// along the longest generators. `None` if the box is about as small.
-fn best_frame(shapes: &[DMatrix<f64>]) -> Option<(DMatrix<f64>, DMatrix<f64>)> {
-    let n = shapes[0].nrows();
-    if n < 2 || shapes.iter().any(|shape| shape.iter().any(|x| !x.is_finite())) {
-        return None;
-    }
-    let moments = shapes.iter().fold(DMatrix::zeros(n, n), |sum, shape| sum + shape * shape.transpose());
-    let principal = moments.try_symmetric_eigen(f64::EPSILON, 1000).map(|eigen| eigen.eigenvectors);
-
-    let columns: Vec<DVector<f64>> =
-        shapes.iter().flat_map(|shape| shape.column_iter().map(|c| c.into_owned())).collect();
-    let mut rest = columns.clone();
-    let mut longest = DMatrix::zeros(n, n);
-    for slot in 0..n {
-        let pick =
-            (0..rest.len()).max_by(|&a, &b| rest[a].norm_squared().total_cmp(&rest[b].norm_squared()))?;
-        let direction = rest[pick].normalize();
-        // A generator that nearly repeats the earlier ones would make the frame ill-conditioned.
-        let independent = rest[pick].norm() > 1e-3 * columns[pick].norm();
-        longest.set_column(slot, &if independent { columns[pick].normalize() } else { direction.clone() });
-        rest.iter_mut().for_each(|column| *column -= &direction * direction.dot(column));
-    }
-
-    let volume = |normals: &DMatrix<f64>| {
-        let images: Vec<_> = shapes.iter().map(|shape| normals * shape).collect();
-        let extent = |i: usize| {
-            let sides =
-                images.iter().map(|image| (image[(i, 0)], image.row(i).abs().sum() - image[(i, 0)].abs()));
-            let (lo, hi) = sides
-                .fold((f64::MAX, f64::MIN), |(lo, hi), (mid, rad)| (lo.min(mid - rad), hi.max(mid + rad)));
-            (hi - lo).ln()
-        };
-        (0..n).map(extent).sum::<f64>() - normals.determinant().abs().ln()
-    };
-    let frames = principal
-        .into_iter()
-        .chain([longest])
-        .filter_map(|edges| Some((edges.clone().try_inverse()?, edges)));
-    let (size, frame) = frames
-        .map(|frame| (volume(&frame.0), frame))
-        .filter(|(size, _)| size.is_finite())
-        .min_by(|a, b| a.0.total_cmp(&b.0))?;
-    (size < volume(&DMatrix::identity(n, n)) - 0.05).then_some(frame)
 }

@@ -8,6 +8,9 @@ use std::sync::Arc;
 /// A box of initial states with more uncertain variables than this keeps the rest as noise.
 const MAX_SYMBOLS: usize = 24;
 
+/// A symbol that only widens a set is halved last, and so counts this little beside one that bends it.
+const SLOPE_IN_SPLITS: f64 = 0.02;
+
 /// The states `x` in `bounds` for which some symbol `u` satisfies every cut and, with some noise,
 /// gives `x[i] = rows[i]` for each variable that is not loose.
 ///
@@ -52,6 +55,19 @@ impl Set {
     /// A box around the set.
     pub fn bounds(&self) -> &[Interval] {
         &self.bounds
+    }
+
+    pub fn basis(&self) -> &Basis {
+        &self.basis
+    }
+
+    pub fn rows(&self) -> &[TaylorModel] {
+        &self.rows
+    }
+
+    /// The range of each row over all symbols.
+    pub fn spans(&self) -> &[Interval] {
+        &self.spans
     }
 
     pub fn symbols(&self) -> usize {
@@ -174,21 +190,27 @@ impl Set {
         self.refreshed()
     }
 
-    /// How much each symbol contributes to the set's nonlinearity, and less so to its width.
-    pub fn split_scores(&self) -> Vec<f64> {
+    /// For each symbol, the sum over some Taylor models of its nonlinear terms and the share `slopes` of its
+    /// linear one, each model in units of the size beside it.
+    pub fn scores<'a>(&self, models: impl Iterator<Item = (&'a TaylorModel, f64)>, slopes: f64) -> Vec<f64> {
         let mut scores = vec![0.0; self.symbols()];
-        for row in self.rows.iter().filter(|row| row.spread() > Accuracy::FLOOR * row.centre().abs()) {
-            let shares = row.nonlinearities(&self.basis).zip(row.slopes(&self.basis));
-            let size = row.spread() + row.remainder_radius();
+        for (model, size) in models {
+            let terms = model.nonlinearities(&self.basis).zip(model.slopes(&self.basis));
             scores
                 .iter_mut()
-                .zip(shares)
-                .for_each(|(score, (bend, slope))| *score += (bend + 0.02 * slope.abs()) / size);
+                .zip(terms)
+                .for_each(|(score, (bend, slope))| *score += (bend + slopes * slope.abs()) / size);
         }
         scores
     }
 
-    /// The symbol with the greatest pull.
+    /// How much each symbol contributes to the set's nonlinearity, and less so to its width.
+    pub fn split_scores(&self) -> Vec<f64> {
+        let wide = self.rows.iter().filter(|row| row.spread() > Accuracy::FLOOR * row.centre().abs());
+        self.scores(wide.map(|row| (row, row.spread() + row.remainder_radius())), SLOPE_IN_SPLITS)
+    }
+
+    /// The symbol with the greatest split score.
     pub fn hardest_symbol(&self) -> Option<usize> {
         let scores = self.split_scores();
         (0..scores.len())

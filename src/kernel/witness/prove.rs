@@ -8,11 +8,11 @@ use super::ledger::Ledger;
 use super::passage::{Passage, Track, Watch};
 use super::pick::{Picker, Point};
 use super::plan::{Move, Plan, Until};
-use super::stage::{Choice, Stage, World};
+use super::stage::{Advisor, Choice, Stage, World};
 use super::surface::{Condition, Sides, Surface};
 use super::trace::{Attained, Course, Event, TraceState, Value};
 use crate::kernel::algebra::{Accuracy, Field, Rate};
-use crate::kernel::flow::taylor::{Advance, Integrator, TaylorSegment};
+use crate::kernel::flow::taylor::TaylorSegment;
 use crate::kernel::maps::Map;
 use crate::kernel::sets::Set;
 use crate::model::{Atom, Band, Expr, Region, Sign, VarId};
@@ -36,10 +36,10 @@ pub struct State {
 pub struct Proof {
     stage: Arc<Stage>,
     state: State,
-    pub trace: Vec<TraceState>,
+    trace: Vec<TraceState>,
     pub anywhere: Vec<Attained>,
     pub at_horizon: Vec<Attained>,
-    pub is_whole: bool,
+    is_whole: bool,
 }
 
 /// `None` if not even the initial state is proved.
@@ -60,7 +60,7 @@ pub fn follow(world: &mut World, plan: &Plan, mut state: State, work: u64) -> Op
     let mut jumps = 0..world.system.network().jumps.unwrap_or(usize::MAX);
     proof.is_whole = plan.moves.iter().all(|next| match next {
         _ if !has_time() => false,
-        Move::Flow { inputs, until } => proof.flow(inputs, *until, &has_time).is_some(),
+        Move::Flow { inputs, until } => proof.flow(inputs, *until, world.advisor, &has_time).is_some(),
         Move::Jump { edge, inputs } => jumps.next().and_then(|_| proof.jump(world, *edge, inputs)).is_some(),
     });
     Some(proof)
@@ -172,9 +172,13 @@ impl Inputs {
 }
 
 impl Proof {
-    /// Whether the last state is proved to violate the property.
-    pub fn violates(&self, property: usize) -> bool {
-        self.is_whole && self.state.satisfies(&self.stage, &self.stage.bad[property])
+    pub fn is_whole(&self) -> bool {
+        self.is_whole
+    }
+
+    /// The run, if its last state is proved to violate the property.
+    pub fn violation(self, property: usize) -> Option<Vec<TraceState>> {
+        (self.is_whole && self.state.satisfies(&self.stage, &self.stage.bad[property])).then_some(self.trace)
     }
 
     /// Accepts the present state as the run's next, if it is in the invariant.
@@ -220,7 +224,13 @@ impl Proof {
         self.arrive(Event::Jump { label: edge.label.clone() }, None)
     }
 
-    fn flow(&mut self, fractions: &[f64], until: Until, has_time: &dyn Fn() -> bool) -> Option<()> {
+    fn flow(
+        &mut self,
+        fractions: &[f64],
+        until: Until,
+        advisor: Advisor,
+        has_time: &dyn Fn() -> bool,
+    ) -> Option<()> {
         let (stage, state) = (self.stage.clone(), &self.state);
         let inputs = Inputs::pick(&stage.inputs, fractions, stage.rates.len())?;
         let filled = |surface: &Surface| Surface { base: inputs.fill(&surface.base), ..surface.clone() };
@@ -266,12 +276,14 @@ impl Proof {
 
         rates.iter().for_each(|rate| rate.walk(&mut |_| spend(600)));
         let field = Field::new(rates.iter().cloned().map(Rate::Equals).collect());
-        let mut integrator = Integrator::new(&field, Accuracy::level(ACCURACY_LEVEL));
+        let (mut segment, mut advice) =
+            (TaylorSegment::new(&field), advisor(&field, Accuracy::level(ACCURACY_LEVEL)));
         let (mut set, mut path) = (state.set.clone(), Path::default());
         // The last step has the expected end well inside it.
         while delay > 0.0 && has_time() {
-            (integrator.advance(set, 1.25 * delay, false, true).ok()? == Advance::Stepped).then_some(())?;
-            let step = integrator.step();
+            segment.restart(set, true);
+            segment.advance(&mut *advice, 1.25 * delay).ok()?;
+            let step = &segment;
             if delay > 0.9 * step.length() {
                 let length = if delay > 1.2 * step.length() { step.length() } else { 0.5 * step.length() };
                 passage.cover(step, Interval::point(length), false)?;

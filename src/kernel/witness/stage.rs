@@ -3,11 +3,11 @@
 //! A state lists the model's variables, then global time, then the inputs of the flow or the jump.
 
 use super::pick::Picker;
-use super::plan::Plan;
 use super::rates::{Inputs, Rates, solve};
 use super::surface::{Condition, Surface, Surfaces};
 use crate::control::Control;
-use crate::kernel::algebra::Program;
+use crate::kernel::algebra::{Accuracy, Field, Program};
+use crate::kernel::flow::taylor::TaylorAdvice;
 use crate::model::{
     Atom, Choices, Clause, Comparison, Expr, Jump, Outputs, Place, Relation, Sign, System, VarId, conjoin,
 };
@@ -62,11 +62,13 @@ pub struct Origin {
     pub picker: Picker,
 }
 
+pub type Advisor = fn(&Field, Accuracy) -> Box<dyn TaylorAdvice>;
+
 pub struct World<'a> {
     pub system: &'a System,
     pub control: Control,
-    /// The plan of the last run that was proved to violate a property.
-    pub witness: Option<Plan>,
+    /// Makes the advice for the Taylor steps of one flow.
+    pub advisor: Advisor,
     /// The one property whose bad states the stages have, if not all.
     focus: Option<usize>,
     /// With all properties, and with the one in focus.
@@ -84,9 +86,9 @@ impl From<Inputs> for Choice {
 }
 
 impl<'a> World<'a> {
-    pub fn new(system: &'a System, control: &Control) -> Self {
-        let (witness, focus, stages, ids) = Default::default();
-        Self { system, control: control.clone(), witness, focus, stages, ids }
+    pub fn new(system: &'a System, control: &Control, advisor: Advisor) -> Self {
+        let (focus, stages, ids) = Default::default();
+        Self { system, control: control.clone(), advisor, focus, stages, ids }
     }
 
     /// From now on only this property is asked about, or any.

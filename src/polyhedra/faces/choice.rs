@@ -8,7 +8,8 @@ use crate::model::Sign;
 use crate::polyhedra::parts::{Block, Parts, Role, columns_of};
 use crate::polyhedra::{Budget, Constraint, Polyhedron, Stop};
 
-/// From this many generators for each face on, an LP is faster than going through them.
+/// From this many generators for each face on, an LP is faster than going through them. On a box of clocks it is
+/// twenty times slower with 4 variables, and over ten times faster with 12.
 const GENERATORS_PER_FACE: usize = 64;
 
 /// An intermediate set is avoided if it has at least the square of this many generators, and this

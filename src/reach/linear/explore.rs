@@ -60,9 +60,7 @@ pub fn explore(system: &System, request: &Request) -> Outcome {
 pub(super) fn explore_within(system: &System, request: &Request, limits: Limits) -> Outcome {
     let (control, graph) = (&request.control, Graph::new(system, false));
     let work = budget(control);
-    if !control.has_deadline() {
-        work.restrict(limits.search);
-    }
+    work.restrict(control.work_limit(limits.search));
     let initial = match system.network().horizon {
         Some(_) if horizon(system).is_none() => Err(Halt::Nonlinear),
         _ => graph.initial(&work),
@@ -91,7 +89,7 @@ pub(super) fn explore_within(system: &System, request: &Request, limits: Limits)
 }
 
 fn run(analysis: &mut Analysis, system: &System, request: &Request, limits: Limits) {
-    let limit = if request.control.has_deadline() { u64::MAX } else { limits.search };
+    let limit = request.control.work_limit(limits.search);
     if analysis.plan.is_only_exact() {
         return analysis.search_exactly(limit, limits.generous.min(limit), false);
     }
@@ -164,7 +162,7 @@ fn conclude(graph: &Graph, mut analysis: Analysis, request: &Request, limits: Li
         }
         return Outcome { segments: painter.segments, ..outcome };
     };
-    let proved = (0..outcome.findings.len()).filter(|&property| outcome.findings[property] == Finding::Safe);
+    let proved = (0..outcome.findings.len()).filter(|&property| outcome.findings[property].is_safe());
     proved.for_each(|property| cover.exclude(graph, property));
     let mut painter = locate(graph, &cover.boxes, &mut outcome, request);
     painter.cover(graph, cover);

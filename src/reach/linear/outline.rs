@@ -50,6 +50,7 @@ pub struct Outline<'a> {
     narrower: Narrower,
     /// For each property, a site whose box meets its bad states.
     pub touched: Vec<Option<usize>>,
+    pub finished: bool,
 }
 
 impl<'a> Outline<'a> {
@@ -57,6 +58,7 @@ impl<'a> Outline<'a> {
         Self {
             graph,
             known,
+            finished: false,
             entries: FxHashMap::default(),
             waiting: VecDeque::new(),
             started: false,
@@ -80,6 +82,7 @@ impl<'a> Outline<'a> {
             self.sweep(budget)?;
             let boxes = self.entries.drain().map(|(site, entry)| (site, entry.reached));
             if !self.widened || self.descents == DESCENTS {
+                self.finished = true;
                 return Ok(boxes.collect());
             }
             // A reachable state follows the start, or a jump from a reachable state, by one delay. So one

@@ -12,6 +12,7 @@ use super::guide::Guide;
 use super::outline::Outline;
 use super::pass::{Corridor, Decision, NEAR, Pass, Setting};
 use super::plan::{EXACT, INTERVALS, Plan, cost};
+use super::proved::Proved;
 use super::search::MAX_BYTES;
 use crate::kernel::exact::budget;
 use crate::model::Direction::{Backward, Forward};
@@ -292,10 +293,10 @@ impl<'a> Analysis<'a> {
             Task::Exact => {}
             Task::Outline(outline) => {
                 for property in self.open().into_iter().filter(|_| self.plan.outline_decides) {
-                    match outline.touched[property] {
-                        Some(site) => _ = self.touched[property].get_or_insert((INTERVALS, site)),
-                        None => self.decisions[property] = Some((Finding::Safe, INTERVALS)),
-                    }
+                    self.touched[property] =
+                        self.touched[property].or(outline.touched[property].map(|site| (INTERVALS, site)));
+                    self.decisions[property] = Proved::by_outline(&outline, property)
+                        .map(|proof| (Finding::Safe(proof.into()), INTERVALS));
                 }
                 let open = self.open();
                 for approaches in std::mem::take(&mut self.plan.backward) {
@@ -354,7 +355,7 @@ impl<'a> Analysis<'a> {
 /// Notes where a pass met bad states. If it has reached its fixpoint, the other properties hold.
 fn record(pass: &Pass, decisions: &mut [Decision], touched: &mut [Option<(Approach, usize)>]) {
     pass.touched.iter().for_each(|&(property, site)| touched[property] = Some((pass.approach, site)));
-    for &property in pass.clear.iter().filter(|_| pass.finished) {
-        decisions[property].get_or_insert((Finding::Safe, pass.approach));
+    for (property, proof) in Proved::by_pass(pass) {
+        decisions[property].get_or_insert((Finding::Safe(proof.into()), pass.approach));
     }
 }

@@ -8,7 +8,7 @@ use super::system::AffineFlow;
 use crate::num::{EPS, spend, up};
 
 const ORDER: i32 = 12;
-const MAX_LEVEL: usize = 96;
+pub const MAX_LEVEL: usize = 96;
 
 /// The most halvings of one step in the search for its peak.
 const MAX_DEPTH: usize = 20;
@@ -44,7 +44,7 @@ impl<'a> ExponentialTable<'a> {
         let longest = (0.25 * tolerance.sqrt()).min(1.0 / 256.0) / flow.speed;
         let halvings = if span.is_finite() { (span / longest).log2().ceil().max(4.0) } else { 0.0 };
         let unit = if span.is_finite() { span / halvings.exp2() } else { longest };
-        if halvings > (MAX_LEVEL - 8) as f64 || !unit.is_normal() {
+        if halvings > (MAX_LEVEL - 8) as f64 || !unit.is_normal() || unit < 0.0 {
             return None;
         }
         let n = flow.weights.len();
@@ -186,7 +186,7 @@ impl<'a> ExponentialTable<'a> {
     pub fn settling(&mut self) -> Option<usize> {
         let flow = self.flow;
         let n = flow.dimension();
-        if (0..n).any(|var| flow.read[var] && flow.steady[var].is_some_and(|rate| rate.mag() != 0.0)) {
+        if flow.reads_a_clock() {
             return None;
         }
         let dynamic: Vec<usize> = (0..n).filter(|&var| flow.is_dynamic(var)).collect();

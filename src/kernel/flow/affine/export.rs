@@ -11,7 +11,7 @@ use crate::num::{Ball, EPS, Interval, spend};
 impl Sweep<'_> {
     /// Adds the inputs' effect over a stride that starts now, short of the slack and of rounding.
     pub(super) fn extend_wake(&self, wake: &mut Set, stride: &Stride) {
-        let count = wake.rows.iter().map(|row| row.noise.len()).max().unwrap_or(0);
+        let count = wake.noise_columns();
         for (var, row) in wake.rows.iter_mut().enumerate() {
             row.noise.resize(count, 0.0);
             // The chord is (a + b) / 2 + (θ - 1/2)(b - a), and |θ - 1/2| has the mean 1/4.

@@ -1,7 +1,6 @@
 //! Dense products, and the bounds on their rounding that [`crate::num::Ball`] derives.
 
-use crate::kernel::algebra::add_scaled;
-use crate::num::{Ball, EPS, spend, up};
+use crate::num::{Ball, EPS, add_scaled, spend, up};
 use std::ops::Range;
 
 pub type Matrix = nalgebra::DMatrix<f64>;

@@ -4,12 +4,11 @@
 //! plus `4θ(1 - θ) bulge + error`.
 
 use super::exponentials::ExponentialTable;
-use super::matrix::bound;
-use super::sweep::{Node, Sweep};
+use super::matrix::{apply, bound, flushed, plus, product, sizes};
+use super::sweep::{Group, Node, Sweep};
 use crate::num::{EPS, Interval, spend};
 
 pub struct Stride {
-    pub level: usize,
     pub(super) end: Node,
     /// The time since the start of the sweep at which it begins, and its length.
     begin: Interval,
@@ -44,7 +43,6 @@ impl Stride {
             begin: sweep.elapsed(table),
             length: table.step(level),
             push: end.pushed.iter().zip(&now.pushed).map(|(a, b)| a - b).collect(),
-            level,
             end,
             tops,
             bulge,
@@ -58,7 +56,7 @@ impl Stride {
     }
 
     /// The width of a row, at a fraction of the step, that shorter steps would remove.
-    pub fn blur(&self, row: usize, at: f64) -> f64 {
+    pub fn overestimation(&self, row: usize, at: f64) -> f64 {
         2.0 * (self.end.slack[row] + 4.0 * at * (1.0 - at) * self.bulge[row])
     }
 
@@ -81,6 +79,67 @@ impl Stride {
 }
 
 impl Sweep<'_> {
+    /// Encloses the next step of the given level. `stop` cuts the work short, at the cost of tightness.
+    pub fn stride(&self, table: &mut ExponentialTable, level: usize, stop: &dyn Fn() -> bool) -> Stride {
+        let (now, position) = (&self.now, self.now.position + (1 << level));
+        let whole = position.next_power_of_two().ilog2() as usize;
+        table.climb(whole, stop);
+        let (rung, peak, h) = (&table.rungs[level], &table.rungs[whole].peak, table.step(level));
+        let columns = flushed(product(&rung.change.mid, &now.columns) + &now.columns);
+        spend(1500 + 100 * self.offsets.len() + 8 * self.offsets.len() * self.flow.inputs.ncols());
+
+        let least = |a: Vec<f64>, b: &[f64]| a.into_iter().zip(b).map(|(a, b)| a.min(*b)).collect::<Vec<_>>();
+        let [(own, error, bulge), (inputs, input_error, input_bulge)] = [0, 1].map(|k| {
+            let (before, range) = (&now.groups[k], self.ranges()[k].clone());
+            if range.is_empty() {
+                return (before.clone(), vec![0.0; self.offsets.len()], vec![0.0; self.offsets.len()]);
+            }
+            let size = sizes(&columns, range);
+            let mut made = apply(&rung.change.slip, &before.size);
+            // The constant 1 is not rounded: less than an ulp is added to it.
+            made.iter_mut().zip(&size[..size.len() - 1]).for_each(|(a, size)| *a = bound(*a + EPS * size));
+            // Each error has travelled by some exp(As) since it was made. Step by step is the better
+            // bound only where `gain` contracts or the flow grows.
+            let sources = plus(&before.sources, &made);
+            let travelled = apply(peak, &sources);
+            let during = least(plus(&apply(&rung.peak, &before.error), &made), &travelled);
+            let error = least(plus(&apply(&rung.gain, &before.error), &made), &travelled);
+            // A column strays from its chord by at most 4θ(1 - θ) h²/8 |exp(As) A² column|.
+            let bulge = apply(&rung.peak, &self.curvatures[k]).into_iter().map(|x| bound(x * h * h / 8.0));
+            let during = self.row_errors(during, &plus(&before.size, &size));
+            (Group { size, error, sources }, during, self.for_rows(bulge.collect()))
+        });
+
+        let mut next = Node::new(position, columns, [own, inputs], self.own, &self.directions);
+        let mut bulge = bulge;
+        for row in (0..bulge.len()).filter(|_| self.flow.has_inputs()) {
+            let (mut area, mut turn) = (0.0, 0.0);
+            for (&a, &b) in now.responses.row(row).iter().zip(&next.responses.row(row)) {
+                // Twice the mean magnitude of the chord from a to b.
+                let sum = a.abs() + b.abs();
+                area += if a * b < 0.0 { a.abs() * (a.abs() / sum) + b.abs() * (b.abs() / sum) } else { sum };
+                turn += (b - a).abs();
+            }
+            let slack = bound(h * (input_bulge[row] + input_error[row]));
+            next.slack[row] = (now.slack[row] + slack).next_up();
+            next.pushed[row] = (now.pushed[row] + bound(0.5 * h * area + slack)).next_up();
+            // The push has a second derivative of at most turn / h.
+            bulge[row] = bound(bulge[row] + h * turn / 8.0);
+        }
+        let waste = input_bulge.into_iter().map(|bulge| h * bulge).collect();
+        Stride::new(self, table, level, next, [bulge, error, waste])
+    }
+
+    /// Moves to the end of a stride that starts now.
+    pub fn advance(&mut self, table: &ExponentialTable, stride: Stride) {
+        if let Some(mut wake) = self.wake.take() {
+            self.extend_wake(&mut wake, &stride);
+            self.wake = Some(wake);
+        }
+        self.now = stride.end;
+        self.measure_bends(table);
+    }
+
     /// Contains the time since the start.
     pub fn elapsed(&self, table: &ExponentialTable) -> Interval {
         let count = self.now.position as f64;

@@ -5,11 +5,10 @@
 //! `Σ_k ∫ |l exp(As) B_k| ds` either way, so the columns of `B` move with the others.
 
 use super::exponentials::ExponentialTable;
-use super::matrix::{Matrix, Operator, apply, bound, flushed, plus, product, sizes};
-use super::stride::Stride;
+use super::matrix::{Matrix, Operator, apply, bound, plus, product, sizes};
 use super::system::AffineFlow;
 use crate::kernel::sets::Set;
-use crate::num::{EPS, Interval, spend};
+use crate::num::Interval;
 use std::ops::Range;
 
 /// Bounds for a group of columns, each summed over the group.
@@ -19,7 +18,7 @@ pub(super) struct Group {
     /// The distance from the exact columns.
     pub error: Vec<f64>,
     /// The errors of all steps so far, each as it was when it was made.
-    sources: Vec<f64>,
+    pub(super) sources: Vec<f64>,
 }
 
 /// The sweep at one instant.
@@ -46,12 +45,12 @@ pub struct Sweep<'a> {
     pub(super) now: Node,
     /// How many columns belong to the set.
     pub(super) own: usize,
-    directions: Operator,
+    pub(super) directions: Operator,
     direction_sizes: Matrix,
     /// What the loose variables add to each row.
     pub(super) offsets: Vec<Interval>,
     /// Bounds `|A² columns|` now, for each group.
-    nonlinearities: [Vec<f64>; 2],
+    pub(super) curvatures: [Vec<f64>; 2],
     /// A zonotope that, with the slack, contains the inputs' effect. Without it, that is a box.
     pub(super) wake: Option<Set>,
 }
@@ -100,7 +99,7 @@ impl<'a> Sweep<'a> {
             offsets: flow.with_directions((0..n).map(offset).collect()),
             wake: (related && flow.has_inputs()).then(|| Set::from_box(&vec![Interval::ZERO; n])),
             direction_sizes: directions.magnitude(),
-            nonlinearities: Default::default(),
+            curvatures: Default::default(),
             directions,
             flow,
             start,
@@ -115,19 +114,19 @@ impl<'a> Sweep<'a> {
         self.now.position
     }
 
-    fn ranges(&self) -> [Range<usize>; 2] {
+    pub(super) fn ranges(&self) -> [Range<usize>; 2] {
         [0..self.own, self.own..self.now.columns.ncols()]
     }
 
-    fn measure_bends(&mut self, table: &ExponentialTable) {
+    pub(super) fn measure_bends(&mut self, table: &ExponentialTable) {
         let (bent, ranges) = (product(&table.bend.mid, &self.now.columns), self.ranges());
-        self.nonlinearities = [0, 1].map(|k| {
+        self.curvatures = [0, 1].map(|k| {
             plus(&sizes(&bent, ranges[k].clone()), &apply(&table.bend.slip, &self.now.groups[k].size))
         });
     }
 
     /// Turns bounds on the magnitudes of the variables into bounds for all rows.
-    fn for_rows(&self, mut states: Vec<f64>) -> Vec<f64> {
+    pub(super) fn for_rows(&self, mut states: Vec<f64>) -> Vec<f64> {
         let more = apply(&self.direction_sizes, &states);
         states.pop();
         states.extend(more);
@@ -140,68 +139,6 @@ impl<'a> Sweep<'a> {
         let rounding = apply(&self.directions.slip, size);
         rows[self.flow.dimension()..].iter_mut().zip(rounding).for_each(|(a, b)| *a = bound(*a + b));
         rows
-    }
-
-    /// Encloses the next step of the given level. `stop` cuts the work short, at the cost of tightness.
-    pub fn stride(&self, table: &mut ExponentialTable, level: usize, stop: &dyn Fn() -> bool) -> Stride {
-        let (now, position) = (&self.now, self.now.position + (1 << level));
-        let whole = position.next_power_of_two().ilog2() as usize;
-        table.climb(whole, stop);
-        let (rung, peak, h) = (&table.rungs[level], &table.rungs[whole].peak, table.step(level));
-        let columns = flushed(product(&rung.change.mid, &now.columns) + &now.columns);
-        spend(1500 + 100 * self.offsets.len() + 8 * self.offsets.len() * self.flow.inputs.ncols());
-
-        let least = |a: Vec<f64>, b: &[f64]| a.into_iter().zip(b).map(|(a, b)| a.min(*b)).collect::<Vec<_>>();
-        let [(own, error, bulge), (inputs, input_error, input_bulge)] = [0, 1].map(|k| {
-            let (before, range) = (&now.groups[k], self.ranges()[k].clone());
-            if range.is_empty() {
-                return (before.clone(), vec![0.0; self.offsets.len()], vec![0.0; self.offsets.len()]);
-            }
-            let size = sizes(&columns, range);
-            let mut made = apply(&rung.change.slip, &before.size);
-            // The constant 1 is not rounded: less than an ulp is added to it.
-            made.iter_mut().zip(&size[..size.len() - 1]).for_each(|(a, size)| *a = bound(*a + EPS * size));
-            // Each error has travelled by some exp(As) since it was made. Step by step is the better
-            // bound only where `gain` contracts or the flow grows.
-            let sources = plus(&before.sources, &made);
-            let travelled = apply(peak, &sources);
-            let during = least(plus(&apply(&rung.peak, &before.error), &made), &travelled);
-            let error = least(plus(&apply(&rung.gain, &before.error), &made), &travelled);
-            // A column strays from its chord by at most 4θ(1 - θ) h²/8 |exp(As) A² column|.
-            let bulge =
-                apply(&rung.peak, &self.nonlinearities[k]).into_iter().map(|x| bound(x * h * h / 8.0));
-            let during = self.row_errors(during, &plus(&before.size, &size));
-            (Group { size, error, sources }, during, self.for_rows(bulge.collect()))
-        });
-
-        let mut next = Node::new(position, columns, [own, inputs], self.own, &self.directions);
-        let mut bulge = bulge;
-        for row in (0..bulge.len()).filter(|_| self.flow.has_inputs()) {
-            let (mut area, mut turn) = (0.0, 0.0);
-            for (&a, &b) in now.responses.row(row).iter().zip(&next.responses.row(row)) {
-                // Twice the mean magnitude of the chord from a to b.
-                let sum = a.abs() + b.abs();
-                area += if a * b < 0.0 { a.abs() * (a.abs() / sum) + b.abs() * (b.abs() / sum) } else { sum };
-                turn += (b - a).abs();
-            }
-            let slack = bound(h * (input_bulge[row] + input_error[row]));
-            next.slack[row] = (now.slack[row] + slack).next_up();
-            next.pushed[row] = (now.pushed[row] + bound(0.5 * h * area + slack)).next_up();
-            // The push has a second derivative of at most turn / h.
-            bulge[row] = bound(bulge[row] + h * turn / 8.0);
-        }
-        let waste = input_bulge.into_iter().map(|bulge| h * bulge).collect();
-        Stride::new(self, table, level, next, [bulge, error, waste])
-    }
-
-    /// Moves to the end of a stride that starts now.
-    pub fn advance(&mut self, table: &ExponentialTable, stride: Stride) {
-        if let Some(mut wake) = self.wake.take() {
-            self.extend_wake(&mut wake, &stride);
-            self.wake = Some(wake);
-        }
-        self.now = stride.end;
-        self.measure_bends(table);
     }
 
     /// Whether the flow has grown so much that a fresh start would bound its errors better.
@@ -233,7 +170,13 @@ impl<'a> Sweep<'a> {
 }
 
 impl Node {
-    fn new(position: u128, columns: Matrix, groups: [Group; 2], own: usize, directions: &Operator) -> Self {
+    pub(super) fn new(
+        position: u128,
+        columns: Matrix,
+        groups: [Group; 2],
+        own: usize,
+        directions: &Operator,
+    ) -> Self {
         let (n, count) = (columns.nrows() - 1, directions.mid.nrows());
         let extra = product(&directions.mid, &columns);
         let entry = |row: usize, j: usize| if row < n { columns[(row, j)] } else { extra[(row - n, j)] };

@@ -2,6 +2,7 @@
 
 use super::matrix::{Matrix, Operator, apply};
 use crate::kernel::algebra::Field;
+use crate::kernel::sets::Condition;
 use crate::model::{Expr, VarId};
 use crate::num::{Ball, Interval};
 
@@ -151,6 +152,21 @@ impl AffineFlow {
     /// all directions, so boxing them loses much.
     pub fn keep_generators(&mut self) {
         self.generators = (1_000_000 / self.dimension().pow(2)).min(4000);
+    }
+
+    pub(super) fn reads_a_clock(&self) -> bool {
+        self.read
+            .iter()
+            .zip(&self.steady)
+            .any(|(read, steady)| *read && steady.is_some_and(|rate| rate.mag() != 0.0))
+    }
+
+    /// Makes a row of each affine expression that the condition limits.
+    pub(in crate::kernel) fn watch(&mut self, condition: &Condition) {
+        let bands = condition.region.bands.iter();
+        condition.rows.get_or_init(|| {
+            bands.filter_map(|(base, band)| Some((self.row_for(base)?, band.enclosure()))).collect()
+        });
     }
 
     /// Whether a variable is an input that only an invariant limits.

@@ -21,7 +21,7 @@ impl Sweep<'_> {
                 .collect()
         };
         let largest = |values: &[f64]| block(apply(&rung.gain, values)).into_iter().fold(0.0, f64::max);
-        if largest(&block(vec![1.0; own.size.len()])) > 0.5 {
+        if flow.reads_a_clock() || largest(&block(vec![1.0; own.size.len()])) > 0.5 {
             return None;
         }
         // An input's column counts as a rate: all that it may still push is the same integral.

@@ -1,5 +1,6 @@
 //! First-order steps on boxes, which need no smoothness.
 
 mod step;
+mod stepper;
 
-pub use step::BoxStep;
+pub use stepper::BoxStepper;

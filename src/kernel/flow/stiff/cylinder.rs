@@ -1,9 +1,11 @@
 //! Polynomials in the symbols of a set and in time, which is one more symbol `s`.
 
-use super::collocation::DEGREE;
-use crate::kernel::algebra::{Basis, Shape, TaylorModel, norm};
-use crate::num::{EPS, spend, up};
+use crate::kernel::algebra::{Basis, Shape, TaylorModel};
+use crate::num::{EPS, norm, spend, up};
 use std::sync::Arc;
+
+/// The degree in time of a guess.
+pub const DEGREE: usize = 8;
 
 /// The most multiply-adds in one product.
 const MAX_PAIRS: usize = 600_000;

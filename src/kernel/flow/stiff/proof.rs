@@ -11,29 +11,27 @@
 use super::comparison::{Comparison, Response};
 use super::cylinder::{Cylinder, swing};
 use super::frame::Frame;
-use super::stepper::Stiff;
-use crate::kernel::algebra::{Basis, TaylorModel};
+use crate::kernel::algebra::{Basis, Field, Tape, TaylorModel};
 use crate::kernel::sets::Set;
 use crate::num::{Ball, Interval, up};
 use nalgebra::DMatrix;
 
+/// A field without disturbances, and its Jacobian.
+pub struct Jacobian<'a> {
+    pub field: &'a Field,
+    /// The rates, and then the derivatives of each by the variables that the field reads.
+    pub partials: Tape,
+}
+
 /// The solutions from a set during a long step.
-pub struct Leap {
+pub struct StiffSegment {
     /// Every state on the way. Its last symbol is the share of the step that has passed.
     pub tube: Set,
     pub end: Set,
 }
 
-impl Leap {
-    /// A box around the states between two fractions of the step. `None` if there are none.
-    pub fn range(&self, from: f64, to: f64) -> Option<Vec<Interval>> {
-        let side = Interval::new(2.0 * from - 1.0, 2.0 * to - 1.0);
-        Some(self.tube.clone().restricted([(self.tube.symbols() - 1, side)])?.bounds)
-    }
-}
-
 /// What is to be proved. Nothing in it but the frame's inverse has to be right.
-pub struct Guess<'a> {
+pub struct Claim<'a> {
     pub set: &'a Set,
     pub cylinder: Cylinder,
     pub frame: Frame,
@@ -46,7 +44,7 @@ pub struct Guess<'a> {
 
 /// A step, and estimates of the error that it adds to each coordinate.
 pub struct Proof {
-    pub leap: Leap,
+    pub leap: StiffSegment,
     /// What a shorter step would reduce, and what a higher degree in the symbols would.
     pub by_time: Vec<f64>,
     pub by_symbols: Vec<f64>,
@@ -58,14 +56,14 @@ fn combine<'a>(basis: &Basis, parts: impl Iterator<Item = (Ball, &'a TaylorModel
     sum
 }
 
-impl Guess<'_> {
+impl Claim<'_> {
     /// `rounding` is about the defect of each coordinate that no step avoids.
-    pub fn prove(&self, stiff: &Stiff, rounding: &[f64]) -> Option<Proof> {
+    pub fn prove(&self, jacobian: &Jacobian, rounding: &[f64]) -> Option<Proof> {
         let Self { set, cylinder, frame, .. } = self;
         let (n, basis, line) = (set.rows.len(), &*cylinder.basis, &*cylinder.line);
         let path: Vec<TaylorModel> =
             (0..n).map(|var| cylinder.polynomial(|term, k| self.path[k][(var, term)])).collect();
-        let (half, rates) = (cylinder.lift(&self.half), stiff.field.values.on_forms(basis, &path).ok()?);
+        let (half, rates) = (cylinder.lift(&self.half), jacobian.field.values.on_forms(basis, &path).ok()?);
         let (mut defects, mut offsets) = (Vec::new(), set.rows.clone());
         for var in 0..n {
             defects.push(rates[var].times(&half, basis));
@@ -95,7 +93,7 @@ impl Guess<'_> {
         // The first box has no width, and only serves to estimate the next.
         let mut room = vec![0.0; n];
         for _ in 0..4 {
-            let matrix = self.matrix(stiff, &self.around(&path, &room))?;
+            let matrix = self.matrix(jacobian, &self.around(&path, &room))?;
             let ranges: Vec<Vec<Interval>> =
                 matrix.iter().map(|row| row.iter().map(|entry| entry.range(line)).collect()).collect();
             let comparison = Comparison::new(&ranges, &frame.modes)?;
@@ -112,7 +110,7 @@ impl Guess<'_> {
                     (0..n).map(|i| leaks[i] + (defects[i] - beyond[i] - rounding[i]).max(0.0)).collect();
                 let rows = self.last_rows(&path, &motion, &offsets, &end);
                 return Some(Proof {
-                    leap: self.leap(stiff, self.around(&path, &reach), rows)?,
+                    leap: self.leap(jacobian, self.around(&path, &reach), rows)?,
                     by_time: comparison.respond(&start, &avoidable)?.end,
                     by_symbols: comparison.respond(&vec![0.0; n], &beyond)?.end,
                 });
@@ -140,9 +138,9 @@ impl Guess<'_> {
 
     /// Contains `g S⁻¹ Df S` on a tube, at each time. Intervals are convex, so it contains each mean too.
     /// The products come before any range, so that what cancels in the slow modes does cancel.
-    fn matrix(&self, stiff: &Stiff, tube: &[TaylorModel]) -> Option<Vec<Vec<TaylorModel>>> {
-        let (n, basis, reads) = (tube.len(), &*self.cylinder.basis, stiff.field.reads());
-        let partials = stiff.partials.on_forms(basis, tube).ok()?.split_off(n);
+    fn matrix(&self, jacobian: &Jacobian, tube: &[TaylorModel]) -> Option<Vec<Vec<TaylorModel>>> {
+        let (n, basis, reads) = (tube.len(), &*self.cylinder.basis, jacobian.field.reads());
+        let partials = jacobian.partials.on_forms(basis, tube).ok()?.split_off(n);
         let half = Ball::from(self.half.range(&self.set.basis));
         let mut matrix = vec![Vec::new(); n];
         for axis in self.frame.axes.column_iter() {
@@ -184,8 +182,13 @@ impl Guess<'_> {
     }
 
     /// Makes sets of the rows. Those of a loose variable hold its change since the start.
-    fn leap(&self, stiff: &Stiff, tube: Vec<TaylorModel>, mut rows: Vec<TaylorModel>) -> Option<Leap> {
-        let (start, field) = (self.set, stiff.field);
+    fn leap(
+        &self,
+        jacobian: &Jacobian,
+        tube: Vec<TaylorModel>,
+        mut rows: Vec<TaylorModel>,
+    ) -> Option<StiffSegment> {
+        let (start, field) = (self.set, jacobian.field);
         let length = self.half.range(&start.basis) * Interval::point(2.0);
         let finish = |basis: &std::sync::Arc<Basis>, rows: Vec<TaylorModel>, cuts: Vec<TaylorModel>| {
             let (loose, bounds) = (vec![false; rows.len()], vec![Interval::ENTIRE; rows.len()]);
@@ -215,7 +218,7 @@ impl Guess<'_> {
                 tube.bounds[var].meet(start.bounds[var] + rate * length.hull(Interval::ZERO))?;
             end.bounds[var] = end.bounds[var].meet(start.bounds[var] + rate * length)?;
         }
-        (length.lo() > 0.0).then_some(Leap { tube, end })
+        (length.lo() > 0.0).then_some(StiffSegment { tube, end })
     }
 }
 

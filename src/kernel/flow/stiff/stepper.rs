@@ -1,215 +1,202 @@
-//! Prepares a long step and judges its accuracy. Nothing here affects soundness but the Jacobian's expressions.
+//! Long steps, which are guessed outside and proved here. Times are fractions of a step.
 
-use super::collocation::{Collocation, DEGREE};
-use super::cylinder::Cylinder;
-use super::frame::{Frame, spectrum};
-use super::proof::{Guess, Leap};
-use crate::kernel::algebra::{Accuracy, Field, Program, Shape, Tape, TaylorModel, add_scaled};
-use crate::kernel::sets::Set;
-use crate::model::{Expr, VarId};
-use crate::num::{Ball, EPS, Interval};
+use super::cylinder::{Cylinder, DEGREE};
+use super::frame::Frame;
+use super::proof::{Claim, Jacobian, StiffSegment};
+use crate::kernel::algebra::{Accuracy, Failure, Field, Tape, TaylorModel};
+use crate::kernel::flow::segment::{Cover, DwellTime, Empty, FlowSegment, Sealed, Stepper, Times};
+use crate::kernel::sets::{Adaptation, Condition, Set};
+use crate::model::{Expr, Region, VarId};
+use crate::num::Interval;
 use nalgebra::DMatrix;
 
-/// The most variables, counting time. The cost of a step grows with their cube.
-const MAX_VARIABLES: usize = 40;
+/// The halvings of a tube in the search for a state that satisfies a condition.
+const WINDOW_SPLITS: u32 = 4;
 
-/// A mode is fast if it shrinks by this power of `e` in a step.
-const FAST: f64 = 4.0;
-
-/// How much more error a fast mode may take on than a slow one, since the next step forgets it.
-const FORGIVEN: f64 = 100.0;
-
-/// No variable counts as smaller than this share of the largest: one that stays at zero gets their rounding.
-const SMALLEST: f64 = 1e-16;
-
-/// Errors become symbols from this share of a variable's size on. Past this many symbols, one goes for each that comes.
-const NAMED: f64 = 1e-10;
-const MAX_SYMBOLS: usize = 6;
-
-/// How the length of a step depends on the run.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Pace {
-    Equal,
-    /// Runs that are behind in this clock catch up.
-    Clock(VarId),
-    /// The same, unless the flow gathers speed. Then runs that are behind on the path catch up, so that
-    /// they go through a sudden transition together and differ in their clocks instead.
-    Path(VarId),
+/// A guess at the solutions. None of it has to be right.
+pub struct Guess {
+    pub frame: Frame,
+    /// Half the length of the step, as the terms of a polynomial in the symbols.
+    pub half: Vec<f64>,
+    /// For each power of time: the terms of each variable, and how the frame's slow axes move.
+    pub path: Vec<DMatrix<f64>>,
+    pub motion: Vec<DMatrix<f64>>,
+    /// About the defect of each of the frame's coordinates that no step avoids.
+    pub rounding: Vec<f64>,
 }
 
-/// A field without disturbances, and its Jacobian.
-pub struct Stiff<'a> {
-    pub(super) field: &'a Field,
-    /// The rates, and then the derivatives of each by the variables that the field reads.
-    pub(super) partials: Tape,
-    program: Program,
+/// Guesses a step.
+pub trait StiffAdvice {
+    /// Leaves a proved step in `draft`, and says whether it is accurate enough.
+    fn steer(&mut self, draft: &mut StiffDraft) -> bool;
 }
 
-impl<'a> Stiff<'a> {
-    /// About the rate of the mode that decays fastest at the centre of a set. `None` if long steps cannot serve.
-    pub fn decay(field: &Field, set: &Set) -> Option<f64> {
-        let (n, reads) = (field.dimension(), field.reads());
-        if n > MAX_VARIABLES || reads.is_empty() || field.is_disturbed() {
-            return None;
-        }
-        let centre: Vec<Interval> = set.centre().into_iter().map(Interval::point).collect();
-        let (rates, mut jacobian) = (field.values.over(&centre).ok()?, DMatrix::zeros(n, n));
-        for &var in reads {
-            let (mut near, nudge) = (centre.clone(), 1e-7 * centre[var].mag() + 1e-13);
-            near[var] = Interval::point(centre[var].lo() + nudge);
-            for (i, rate) in field.values.over(&near).ok()?.iter().enumerate() {
-                jacobian[(i, var)] = Some((rate.mid() - rates[i].mid()) / nudge).filter(|x| x.is_finite())?;
-            }
-        }
-        Some(spectrum(&jacobian)?.iter().fold(0.0, |most, value| most.max(-value.re)))
+/// A step in the making. Nothing that can be done to it loses a state.
+pub struct StiffDraft<'a> {
+    jacobian: Jacobian<'a>,
+    start: Set,
+    proved: Option<StiffSegment>,
+}
+
+pub struct StiffStepper<'a> {
+    draft: StiffDraft<'a>,
+    /// The states, untouched by any attempt.
+    states: Set,
+    /// The latest step that was proved, and about its length.
+    step: StiffSegment,
+    length: f64,
+}
+
+/// The rates, and then the derivatives of each by the variables that the field reads.
+pub fn with_partials(field: &Field) -> Vec<Expr> {
+    let (all, partial) =
+        (0..field.dimension(), |var, by| field.rate(var).derivative(&|v| Expr::integer((v == by).into())));
+    let partials = all.clone().flat_map(|var| field.reads().iter().map(move |&by| partial(var, by)));
+    all.map(|var| field.rate(var).clone()).chain(partials).collect()
+}
+
+impl StiffDraft<'_> {
+    pub fn start(&self) -> &Set {
+        &self.start
     }
 
-    pub fn new(field: &'a Field) -> Self {
-        let n = field.dimension();
-        let partial =
-            |var: VarId, by: VarId| field.rate(var).derivative(&|v| Expr::integer((v == by).into()));
-        let partials = (0..n).flat_map(|var| field.reads().iter().map(move |&by| partial(var, by)));
-        let outputs: Vec<Expr> = (0..n).map(|var| field.rate(var).clone()).chain(partials).collect();
-        Self { field, partials: Tape::for_values(n, &outputs), program: Program::new(n, &outputs) }
+    /// The states at the end of the step that is proved.
+    pub fn end(&self) -> Option<&Set> {
+        self.proved.as_ref().map(|step| &step.end)
     }
 
-    /// About the rates and the Jacobian at a state.
-    pub(super) fn linearise(&self, state: &[f64]) -> Option<(DMatrix<f64>, DMatrix<f64>)> {
-        let (n, reads) = (state.len(), self.field.reads());
-        let (mut outputs, mut jacobian) = (vec![0.0; n + n * reads.len()], DMatrix::zeros(n, n));
-        self.program.evaluate(state, &mut Vec::with_capacity(self.partials.len()), &mut outputs);
-        for (at, &partial) in outputs[n..].iter().enumerate() {
-            jacobian[(at / reads.len(), reads[at % reads.len()])] = partial;
-        }
-        outputs
-            .iter()
-            .all(|x| x.is_finite())
-            .then(|| (DMatrix::from_column_slice(n, 1, &outputs[..n]), jacobian))
+    pub fn adapt_start(&mut self, change: Adaptation) {
+        self.start.adapt(change, true);
     }
 
-    /// Tries a step of about `length`. Returns it if it is proved and accurate, and by what factor to
-    /// change the length. `seen` is the range of each variable so far.
-    pub fn attempt(
-        &self,
-        set: &Set,
-        (length, pace): (f64, Pace),
-        seen: &[Interval],
-        accuracy: &Accuracy,
-    ) -> (Option<Leap>, f64) {
-        let mut set = set.clone();
-        self.field.reads().iter().for_each(|&var| set.track(var));
-        set.settle(20 * set.rows.len());
-        loop {
-            let Some((leap, by_time, by_symbols)) = self.judge(&set, (length, pace), seen, accuracy) else {
-                return (None, 0.3);
-            };
-            let shape = set.basis.shape();
-            let richer = shape.with_cap(shape.cap + Shape::UNIT);
-            if by_symbols > 1.0 && richer.pairs() <= accuracy.pairs && Cylinder::shape(&richer).is_some() {
-                set.reshape(&richer);
-                continue;
-            }
-            let strain = by_time.max(by_symbols / FORGIVEN);
-            let factor = (0.3 / strain).powf(1.0 / DEGREE as f64).clamp(0.2, 3.0);
-            return if strain <= 1.0 { (Some(leap), factor) } else { (None, factor.min(0.6)) };
-        }
+    pub fn adapt_end(&mut self, change: Adaptation) {
+        self.proved.iter_mut().for_each(|step| step.end.adapt(change, true));
     }
 
-    /// A step, and its errors from its length and from the degree, in multiples of what is allowed.
-    fn judge(
-        &self,
-        set: &Set,
-        (length, pace): (f64, Pace),
-        seen: &[Interval],
-        accuracy: &Accuracy,
-    ) -> Option<(Leap, f64, f64)> {
-        if self.field.is_disturbed() || self.field.reads().iter().any(|&var| set.loose[var]) {
-            return None;
-        }
-        let (n, centre) = (set.rows.len(), set.rows.iter().map(TaylorModel::centre).collect::<Vec<_>>());
-        let past = |var: VarId| if seen[var].is_bounded() { 1e-6 * seen[var].mag() } else { 0.0 };
-        let mut sizes: Vec<f64> = (0..n).map(|var| set.spans[var].mag() + past(var) + 1e-40).collect();
-        let states = self.field.reads().iter().filter(|&&var| !self.field.is_clock(var));
-        let least = SMALLEST * states.map(|&var| sizes[var]).fold(0.0, f64::max);
-        sizes.iter_mut().for_each(|size| *size = size.max(least));
-        let collocation = Collocation::new(self, &centre, 0.5 * length, &sizes)?;
-        (0..n).for_each(|var| sizes[var] += 2.0 * collocation.coefficient(var, 1));
-        if (0..n).any(|var| collocation.coefficient(var, DEGREE) > 1e-3 * sizes[var]) {
-            return None;
-        }
-        let (_, jacobian) = self.linearise(&centre)?;
-        let frame = Frame::new(&jacobian, &spectrum(&jacobian)?, FAST / length)?;
-        let inverse = DMatrix::from_fn(n, n, |i, j| frame.inverse[i][j].mid);
-        let variations = collocation.variations(&frame.axes.columns(0, frame.slow).into_owned())?;
-        let (half, follows_path) = self.half(set, &collocation, length, pace);
-        let guess = Guess {
-            path: collocation.family(self, set, &half)?,
-            motion: variations.iter().map(|power| &inverse * power).collect(),
-            cylinder: Cylinder::new(&set.basis)?,
-            set,
-            frame,
-            half,
+    /// Whether the theorem applies: the flow is an equation, and reads only variables that have rows.
+    pub fn is_provable(&self) -> bool {
+        let field = self.jacobian.field;
+        !field.is_disturbed()
+            && !field.reads().is_empty()
+            && field.reads().iter().all(|&var| !self.start.loose[var])
+    }
+
+    /// Proves a step. Returns estimates of the error in each of the frame's coordinates that a shorter
+    /// step would reduce, and that a higher degree in the symbols would.
+    pub fn prove(&mut self, Guess { frame, half, path, motion, rounding }: Guess) -> Option<[Vec<f64>; 2]> {
+        let (set, n) = (&self.start, self.start.rows.len());
+        let fits = |powers: &[DMatrix<f64>], columns| {
+            powers.len() == DEGREE + 1
+                && powers
+                    .iter()
+                    .all(|power| power.shape() == (n, columns) && power.iter().all(|x| x.is_finite()))
         };
-        let terms = jacobian.abs() * DMatrix::from_column_slice(n, 1, &sizes);
-        let proof = guess.prove(self, (inverse.abs() * terms * (20.0 * EPS * length)).as_slice())?;
-
-        let digits = (1e-8 * accuracy.step).max(2.0 * Accuracy::FLOOR);
-        // A set that is being made thin has no use for errors in proportion to its present width.
-        let coarse = accuracy.step * if guess.half.spread() > 0.0 { 1e-5 } else { 1e-2 };
-        let strain = |errors: &[f64]| {
-            let of = |var: VarId| {
-                let axes = guess.frame.axes.row(var);
-                let share = |i: usize| if i < guess.frame.slow { 1.0 } else { 1.0 / FORGIVEN };
-                let error: f64 = (0..n).map(|i| share(i) * axes[i].abs() * errors[i]).sum();
-                let width = set.spans[var].width().max(2.0 * proof.leap.end.rows[var].spread());
-                error / (coarse * width + digits * sizes[var] + 0.005 * set.overestimation(var))
-            };
-            (0..n).filter(|&var| !self.field.holds_still(var)).map(of).fold(0.0, f64::max)
-        };
-        let (by_time, by_symbols) = (strain(&proof.by_time), strain(&proof.by_symbols));
-        let mut leap = proof.leap;
-        if follows_path {
-            self.name_errors(&mut leap.end, &sizes);
-        }
-        Some((leap, by_time, by_symbols))
+        self.proved = None;
+        let is_whole = frame.axes.nrows() == n && rounding.len() == n && half.len() == set.basis.len();
+        (self.is_provable() && is_whole && fits(&path, half.len()) && fits(&motion, frame.slow))
+            .then_some(())?;
+        let half = TaylorModel { terms: half, ..TaylorModel::default() };
+        // Each run has to get further, and the comparison holds only forward in time.
+        (half.range(&set.basis).lo() > 0.0).then_some(())?;
+        let claim = Claim { set, cylinder: Cylinder::new(&set.basis)?, frame, half, path, motion };
+        let proof = claim.prove(&self.jacobian, &rounding)?;
+        self.proved = Some(proof.leap);
+        Some([proof.by_time, proof.by_symbols])
     }
+}
 
-    /// Turns the errors of a thin set into symbols once they have grown, so that the next step can move
-    /// them from the path into time. A sudden transition would magnify them.
-    fn name_errors(&self, set: &mut Set, sizes: &[f64]) {
-        let reads = self.field.reads();
-        let grown = |var: VarId| set.overestimation(var) > (NAMED * sizes[var]).max(set.rows[var].spread());
-        if reads.iter().all(|&var| grown(var) || self.field.holds_still(var)) {
-            if set.symbols() > MAX_SYMBOLS {
-                set.demote(1);
-            }
-            let scale = |var: VarId| if reads.contains(&var) { set.overestimation(var) } else { 0.0 };
-            let scales: Vec<f64> = (0..sizes.len()).map(scale).collect();
-            set.settle(usize::MAX);
-            set.promote(&scales, set.basis.shape().cap);
+impl<'a> StiffStepper<'a> {
+    pub(in crate::kernel) fn new(field: &'a Field) -> Self {
+        let (partials, blank) =
+            (Tape::for_values(field.dimension(), &with_partials(field)), Set::from_box(&[]));
+        Self {
+            draft: StiffDraft { jacobian: Jacobian { field, partials }, start: blank.clone(), proved: None },
+            step: StiffSegment { tube: blank.clone(), end: blank.clone() },
+            states: blank,
+            length: 0.0,
         }
     }
 
-    /// Half the length of the step, as a polynomial in the symbols, and whether it lines runs up on the path.
-    fn half(&self, set: &Set, collocation: &Collocation, length: f64, pace: Pace) -> (TaylorModel, bool) {
-        let mut half = TaylorModel::constant(&set.basis, Ball::exact(0.5 * length));
-        let (Pace::Clock(clock) | Pace::Path(clock)) = pace else { return (half, false) };
-        let (field, mut lead) = (self.field, set.rows[clock].clone());
-        let [first, last] = [-1.0, 1.0].map(|s| collocation.velocity(s) / (0.5 * length));
-        let speed =
-            |velocity: &DMatrix<f64>| field.reads().iter().map(|&var| velocity[var].powi(2)).sum::<f64>();
-        let autonomous = !field.reads().iter().any(|&var| field.is_clock(var));
-        let follows_path = pace == Pace::Path(clock) && autonomous && speed(&last) > speed(&first);
-        if follows_path {
-            lead.terms.fill(0.0);
-            for &var in field.reads() {
-                add_scaled(&mut lead.terms, first[var] / speed(&first), &set.rows[var].terms);
-            }
+    /// The states at the end of the latest step that was proved.
+    pub fn end(&self) -> &Set {
+        &self.step.end
+    }
+
+    fn set(&self, (from, to): Times) -> Option<Set> {
+        let tube = self.step.tube.clone();
+        let side = (Interval::new(from, to) * Interval::point(2.0) - Interval::ONE).meet(Interval::UNIT)?;
+        if side == Interval::UNIT {
+            Some(tube)
+        } else {
+            tube.restricted([(self.step.tube.symbols() - 1, side)])
         }
-        if lead.spread().is_normal() {
-            let share = (0.1 * length / lead.spread()).min(1.0);
-            add_scaled(&mut half.terms[1..], -0.5 * share, &lead.terms[1..]);
-        }
-        (half, follows_path)
+    }
+}
+
+impl FlowSegment for StiffStepper<'_> {
+    fn time_scale(&self) -> f64 {
+        self.length
+    }
+
+    fn polynomial_start(&self) -> Option<&Set> {
+        Some(&self.states)
+    }
+
+    fn enclosure(&self) -> &[Interval] {
+        self.step.tube.bounds()
+    }
+
+    fn range(&self, times: Times) -> Option<Vec<Interval>> {
+        Some(if times.1 == 0.0 { self.states.bounds().to_vec() } else { self.set(times)?.bounds })
+    }
+
+    fn extreme(&self, var: VarId, sign: f64, _: Times, [tolerance, enough]: [f64; 2]) -> f64 {
+        self.step.tube.extreme(var, sign, tolerance, enough)
+    }
+
+    fn windows(&self, condition: &Condition, end: f64) -> Vec<Times> {
+        let near = condition
+            .narrow(self.enclosure())
+            .and_then(|_| self.step.tube.touches(&condition.constraints, WINDOW_SPLITS));
+        near.map(|_| (0.0, end)).into_iter().collect()
+    }
+
+    fn cover(&self, _: &Condition, times: Times, _: &Accuracy) -> Vec<Cover> {
+        self.set(times).map(Cover::Set).into_iter().collect()
+    }
+
+    fn sets(&self, times: Times, _: &Accuracy) -> Vec<Set> {
+        self.set(times).into_iter().collect()
+    }
+}
+
+impl Sealed for StiffStepper<'_> {}
+
+impl Stepper for StiffStepper<'_> {
+    type Advice<'a> = &'a mut dyn StiffAdvice;
+
+    fn load(&mut self, set: Set, _: &Region, _: bool) -> Result<(), Empty> {
+        self.states = set;
+        Ok(())
+    }
+
+    fn attempt(&mut self, advice: Self::Advice<'_>) -> Result<DwellTime, Failure> {
+        let draft = &mut self.draft;
+        (draft.start, draft.proved) = (self.states.clone(), None);
+        draft.jacobian.field.reads().iter().for_each(|&var| draft.start.track(var));
+        let is_accurate = advice.steer(draft);
+        self.step = draft.proved.take().filter(|_| is_accurate).ok_or(Failure::Stall(0))?;
+        let time = self.states.bounds().len() - 1;
+        self.length = (self.step.end.bounds()[time].lo() - self.states.bounds()[time].lo()).max(0.0);
+        Ok(DwellTime::whole(false))
+    }
+
+    fn commit(&mut self, _: DwellTime) -> Result<(), Empty> {
+        self.states = self.step.end.clone();
+        Ok(())
+    }
+
+    fn unload(&mut self) -> Result<Set, Empty> {
+        Ok(self.states.clone())
     }
 }

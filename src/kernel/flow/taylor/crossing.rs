@@ -1,7 +1,7 @@
 //! Sets that enclose the state of one run, and the proof that such a run crosses a surface.
 
-use super::segment::{TaylorSegment, Weights};
-use crate::kernel::algebra::{Tape, TaylorModel};
+use super::segment::TaylorSegment;
+use crate::kernel::algebra::{Tape, TaylorModel, Weights};
 use crate::kernel::sets::Set;
 use crate::model::{Expr, VarId};
 use crate::num::Interval;

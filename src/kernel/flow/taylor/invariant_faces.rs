@@ -9,6 +9,9 @@ impl TaylorSegment<'_> {
     /// own bounds. A smooth flow that points outward on no face of a box stays in it (Nagumo). A state
     /// on such a face then stays exactly inside, which no enclosure with a rounding error could show.
     pub fn find_barriers(&mut self, everywhere: bool) {
+        if self.length == 0.0 {
+            return;
+        }
         let mut faces = Vec::new();
         for (&var, sign) in self.field.reads().iter().flat_map(|var| [(var, 1.0), (var, -1.0)]) {
             let top = |range: Interval| range.top(sign);

@@ -4,13 +4,11 @@
 mod contact;
 mod crossing;
 mod deviation;
-mod integrator;
 mod invariant_faces;
 mod segment;
-mod symbols;
-mod time_model;
+mod stepper;
+mod sweep;
 
 pub use crossing::Probe;
-pub use integrator::{Advance, History, Integrator};
-pub use segment::TaylorSegment;
-pub use time_model::TimeModel;
+pub use segment::{TaylorSegment, shorten};
+pub use stepper::{TaylorAdvice, TaylorStepper};

@@ -10,57 +10,56 @@
 //! hardly depend on `u`, are bounded over `X`.
 
 use super::deviation::Deviation;
-use crate::kernel::algebra::{BallSeries, Failure, Field, ModelSeries, TaylorModel, add_scaled, norm};
-use crate::kernel::sets::Set;
+use crate::kernel::algebra::{BallSeries, Failure, Field, MAX_ORDER, ModelSeries, TaylorModel, Weights};
+use crate::kernel::sets::{Adaptation, Set};
 use crate::model::VarId;
-use crate::num::{Ball, EPS, Interval, spend, up};
-
-pub const MAX_ORDER: usize = 24;
+use crate::num::{Ball, EPS, Interval, add_scaled, norm, power_of_two_below, spend, up};
 
 /// The most operations times variables that are read. Each pair takes 16 bytes for each order.
 const MAX_PARTIALS: usize = 2_500_000;
 
-/// One number for each order, and one for the remainder.
-pub(in crate::kernel) type Weights = [Ball; MAX_ORDER + 2];
-
 /// The solutions from a set, at every time from zero to [`TaylorSegment::length`].
 pub struct TaylorSegment<'a> {
-    pub(in crate::kernel) field: &'a Field,
-    pub(in crate::kernel) start: Set,
+    pub(super) field: &'a Field,
+    pub(super) start: Set,
     /// The orders up to which coefficients are polynomials, and are computed at all.
-    pub(in crate::kernel) exact_order: usize,
-    pub(in crate::kernel) order: usize,
+    pub(super) exact_order: usize,
+    pub(super) order: usize,
     /// Coefficients count time in multiples of this power of two.
-    pub(in crate::kernel) unit: f64,
-    length: f64,
-    pub(in crate::kernel) forms: ModelSeries,
-    pub(in crate::kernel) balls: BallSeries,
+    pub(super) unit: f64,
+    pub(super) length: f64,
+    /// Whether the coefficients are those of the present start.
+    is_expanded: bool,
+    may_renumber: bool,
+    pub(super) forms: ModelSeries,
+    pub(super) balls: BallSeries,
     /// For each variable, the range of each coefficient over the set.
-    pub(in crate::kernel) spans: Vec<Weights>,
-    /// Bounds the noise of each row of the start, without its own error.
-    pub(in crate::kernel) blurs: Vec<f64>,
+    pub(super) spans: Vec<Weights>,
+    errors: Vec<f64>,
     outer: BallSeries,
-    pub(in crate::kernel) remainders: Vec<Ball>,
-    pub(in crate::kernel) deviation: Deviation,
-    pub(in crate::kernel) enclosure: Vec<Interval>,
+    pub(super) remainders: Vec<Ball>,
+    pub(super) deviation: Deviation,
+    pub(super) enclosure: Vec<Interval>,
     rates: Vec<Interval>,
     /// The start's bounds that no trajectory crosses during the step.
-    pub(in crate::kernel) barriers: Vec<Interval>,
+    pub(super) barriers: Vec<Interval>,
 }
 
 impl<'a> TaylorSegment<'a> {
-    pub(in crate::kernel) fn new(field: &'a Field, start: Set) -> Self {
+    pub(in crate::kernel) fn new(field: &'a Field) -> Self {
         Self {
             field,
-            start,
+            start: Set::from_box(&[]),
             exact_order: 0,
             order: 0,
             unit: 1.0,
             length: 0.0,
+            is_expanded: false,
+            may_renumber: true,
             forms: ModelSeries::default(),
             balls: BallSeries::default(),
             spans: Vec::new(),
-            blurs: Vec::new(),
+            errors: Vec::new(),
             outer: BallSeries::default(),
             remainders: Vec::new(),
             deviation: Deviation::default(),
@@ -88,10 +87,62 @@ impl<'a> TaylorSegment<'a> {
         self.rates[var]
     }
 
-    /// Computes the coefficients. The rows of the start have no error of their own.
-    pub(in crate::kernel) fn expand(&mut self) -> Result<(), Failure> {
+    pub fn field(&self) -> &'a Field {
+        self.field
+    }
+
+    /// The unit of time of the coefficients, and the orders up to which they are polynomials and are computed.
+    pub fn scheme(&self) -> (f64, usize, usize) {
+        (self.unit, self.exact_order, self.order)
+    }
+
+    /// For each variable, the range of each coefficient over the set. Empty before the first expansion.
+    pub fn coefficients(&self) -> &[Weights] {
+        &self.spans
+    }
+
+    /// The coefficients as polynomials, and over the set's box with their derivatives.
+    pub fn series(&self) -> (&ModelSeries, &BallSeries) {
+        (&self.forms, &self.balls)
+    }
+
+    /// Bounds what the error generators add to each row of the start.
+    pub fn errors(&self) -> &[f64] {
+        &self.errors
+    }
+
+    /// An estimate of how fast the effects of disturbances mix between variables.
+    pub fn coupling(&self) -> f64 {
+        self.deviation.coupling
+    }
+
+    /// Starts from another set.
+    pub(in crate::kernel) fn restart(&mut self, mut set: Set, may_renumber: bool) {
+        self.field.reads().iter().for_each(|&var| set.track(var));
+        set.discard_swamped_rows();
+        (self.start, self.may_renumber, self.is_expanded, self.length) = (set, may_renumber, false, 0.0);
+    }
+
+    /// Whether [`Adaptation::Demote`] has any effect.
+    pub fn may_renumber(&self) -> bool {
+        self.may_renumber
+    }
+
+    pub fn adapt(&mut self, change: Adaptation) {
+        (self.is_expanded, self.length) = (false, 0.0);
+        self.start.adapt(change, self.may_renumber);
+    }
+
+    /// Computes the coefficients, for a step of about `length`. The orders are as in [`Self::scheme`].
+    pub fn expand(&mut self, length: f64, (exact_order, order): (usize, usize)) -> Result<(), Failure> {
+        (self.is_expanded, self.length) = (false, 0.0);
+        self.order = order.clamp(2, MAX_ORDER);
+        self.exact_order = exact_order.clamp(1, self.order - 1);
+        self.unit =
+            Some(power_of_two_below(length)).filter(|unit| unit.is_normal()).ok_or(Failure::Stall(0))?;
+        // The polynomials know nothing of a row's own error, and the Jacobian moves only generators.
+        self.start.settle(usize::MAX);
         let (tape, set) = (&self.field.series, &self.start);
-        self.length = 0.0;
         if let Some(&var) =
             tape.reads().iter().find(|&&var| set.loose[var] || self.field.drift[var] != Interval::ZERO)
         {
@@ -103,8 +154,8 @@ impl<'a> TaylorSegment<'a> {
         let failure = |node| Field::failure_at(tape, node);
         self.balls.expand(tape, &set.spans, self.order, self.unit, tape.reads()).map_err(failure)?;
         self.forms.expand(tape, &set.basis, &set.rows, self.exact_order, self.unit).map_err(failure)?;
-        self.blurs.clear();
-        self.blurs.extend(set.rows.iter().map(TaylorModel::remainder_radius));
+        self.errors.clear();
+        self.errors.extend(set.rows.iter().map(TaylorModel::remainder_radius));
         self.spans.resize(set.rows.len(), [Ball::ZERO; MAX_ORDER + 2]);
         for (var, spans) in self.spans.iter_mut().enumerate() {
             spans[..=self.order].copy_from_slice(self.balls.coefficients(var));
@@ -114,26 +165,33 @@ impl<'a> TaylorSegment<'a> {
                     .reads()
                     .iter()
                     .enumerate()
-                    .map(|(seed, &read)| self.balls.partial(var, k, seed).mag() * self.blurs[read]);
+                    .map(|(seed, &read)| self.balls.partial(var, k, seed).mag() * self.errors[read]);
                 let rad = up(spread + err + moved.sum::<f64>());
                 if rad < span.rad {
                     *span = Ball { mid, rad };
                 }
             }
         }
+        self.is_expanded = true;
         Ok(())
     }
 
-    /// Proves the longest step up to `length` whose remainders are at most `allowed`, which are
-    /// positive. Returns how many times longer than `length` such a step could roughly be, and the
+    /// Proves the longest step up to `length` whose remainders are at most `allowed`.
+    /// Returns how many times longer than `length` such a step could roughly be, and the
     /// variable that limits it.
-    pub(in crate::kernel) fn validate(
-        &mut self,
-        length: f64,
-        allowed: &[f64],
-    ) -> Result<(f64, VarId), Failure> {
+    pub fn validate(&mut self, length: f64, allowed: &[f64]) -> Result<(f64, VarId), Failure> {
         let (tape, n, order) = (&self.field.series, allowed.len(), self.order);
         self.length = 0.0;
+        let is_positive = |x: &f64| *x > 0.0 && x.is_finite();
+        // Times are divided by the unit, which must be exact.
+        let is_scalable = (length / self.unit).is_normal() && length.is_normal();
+        if !(self.is_expanded
+            && is_scalable
+            && n == self.spans.len()
+            && allowed.iter().chain([&length]).all(is_positive))
+        {
+            return Err(Failure::Stall(allowed.iter().position(|x| !is_positive(x)).unwrap_or(0)));
+        }
         let mut margins: Vec<f64> = allowed.iter().map(|allowed| 2.0 * allowed).collect();
         let path = self.polynomial_box(length);
         let padded = |margins: &[f64]| -> Vec<Interval> {
@@ -224,7 +282,7 @@ impl<'a> TaylorSegment<'a> {
     }
 
     /// Contains the powers of each time from `from` to `to`, in units.
-    pub(in crate::kernel) fn powers(&self, from: f64, to: f64) -> Weights {
+    pub fn powers(&self, from: f64, to: f64) -> Weights {
         let mut weights = [Ball::ZERO; MAX_ORDER + 2];
         weights[0] = Ball::ONE;
         let (from, to) = (from / self.unit, to / self.unit);
@@ -252,7 +310,7 @@ impl<'a> TaylorSegment<'a> {
     }
 
     /// How far a variable's polynomial can lie below and above the chord between two times.
-    pub(in crate::kernel) fn bulges(&self, from: f64, to: f64) -> impl Fn(VarId) -> Interval {
+    pub(super) fn bulges(&self, from: f64, to: f64) -> impl Fn(VarId) -> Interval {
         let (bending, powers) = (self.bulge_weights(from, to, up(to - from)), self.powers(from, to));
         let slopes: Weights = std::array::from_fn(|k| {
             if k == 0 || k > self.order { Ball::ZERO } else { Ball::exact(k as f64) * powers[k - 1] }
@@ -268,14 +326,14 @@ impl<'a> TaylorSegment<'a> {
     }
 
     /// Contains the true solution minus the Taylor polynomial, given the `powers` of times up to `to`.
-    pub(in crate::kernel) fn excess(&self, var: VarId, powers: &Weights, to: f64) -> Ball {
+    pub(super) fn excess(&self, var: VarId, powers: &Weights, to: f64) -> Ball {
         let mut excess = self.remainders[var] * powers[self.order + 1];
         excess.rad = up(excess.rad + self.deviation.until(var, to));
         excess
     }
 
     /// The polynomial part of `Σ weights[k] coefficient_k`, with its error.
-    pub(in crate::kernel) fn combination(&self, var: VarId, weights: &Weights) -> TaylorModel {
+    pub(super) fn combination(&self, var: VarId, weights: &Weights) -> TaylorModel {
         spend(300 + 2 * self.start.basis.len());
         let tail = self.exact_order + 1..=self.order;
         let constant = Ball::dot(
@@ -300,7 +358,7 @@ impl<'a> TaylorSegment<'a> {
     }
 
     /// Adds the start's noise, moved by the Jacobian of the Taylor polynomial, to a variable's form.
-    pub(in crate::kernel) fn add_noise(&self, var: VarId, powers: &Weights, form: &mut TaylorModel) {
+    pub(super) fn add_noise(&self, var: VarId, powers: &Weights, form: &mut TaylorModel) {
         let (rows, reads) = (&self.start.rows, self.field.reads());
         let own = reads.binary_search(&var).is_err().then_some((var, Ball::ONE));
         let gradient = reads.iter().copied().zip(self.balls.gradient(var, &powers[..=self.order])).chain(own);
@@ -311,7 +369,7 @@ impl<'a> TaylorSegment<'a> {
             if slope.mid != 0.0 {
                 add_scaled(&mut form.noise, slope.mid, &rows[read].noise);
             }
-            err += (slope.rad + (reads.len() + 1) as f64 * EPS * slope.mid.abs()) * self.blurs[read];
+            err += (slope.rad + (reads.len() + 1) as f64 * EPS * slope.mid.abs()) * self.errors[read];
         }
         if norm(&form.noise) == 0.0 {
             form.noise.clear();
@@ -320,7 +378,7 @@ impl<'a> TaylorSegment<'a> {
     }
 
     /// A variable's Taylor polynomial at the times that `powers` are of.
-    pub(in crate::kernel) fn polynomial(&self, var: VarId, powers: &Weights) -> TaylorModel {
+    pub(super) fn polynomial(&self, var: VarId, powers: &Weights) -> TaylorModel {
         if self.field.holds_still(var) {
             return self.start.rows[var].clone();
         }
@@ -330,7 +388,7 @@ impl<'a> TaylorSegment<'a> {
     }
 
     /// Turns the `range` of a row between two times into bounds on the variable.
-    pub(in crate::kernel) fn confine(&self, var: VarId, range: Interval, from: f64, to: f64) -> Interval {
+    pub(super) fn confine(&self, var: VarId, range: Interval, from: f64, to: f64) -> Interval {
         let (start, rate) = (self.start.bounds[var], self.rates[var]);
         let range = match (self.field.drift[var] != Interval::ZERO, self.start.loose[var]) {
             (true, _) => Interval::ENTIRE,
@@ -347,7 +405,7 @@ impl<'a> TaylorSegment<'a> {
     }
 
     /// Whether a variable is known by its bounds alone once time has passed.
-    pub(in crate::kernel) fn is_loose(&self, var: VarId) -> bool {
+    pub(super) fn is_loose(&self, var: VarId) -> bool {
         self.start.loose[var] || self.field.drift[var] != Interval::ZERO
     }
 
@@ -390,6 +448,6 @@ impl<'a> TaylorSegment<'a> {
 }
 
 /// Rounds a step down to a few bits, so that sums of steps are exact.
-pub(in crate::kernel) fn shorten(length: f64) -> f64 {
+pub fn shorten(length: f64) -> f64 {
     f64::from_bits(length.to_bits() & !((1 << 46) - 1))
 }

@@ -9,9 +9,10 @@ mod grid;
 mod growth;
 mod guess;
 mod numbers;
+mod prover;
 mod report;
 mod schedule;
 mod side;
 
 pub use field::is_affine;
-pub use schedule::{ApproximationRequest, approximate};
+pub use prover::Hybridization;

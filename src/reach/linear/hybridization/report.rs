@@ -16,7 +16,7 @@ impl RefinementSchedule<'_> {
     pub fn conclude(self) -> Outcome {
         let graph = self.setting.graph;
         let plain = |method| Approach::plain(method, Direction::Forward);
-        let names: Vec<_> = self.errand.methods.iter().map(|&method| plain(method).to_string()).collect();
+        let names: Vec<_> = self.wanted.methods.iter().map(|&method| plain(method).to_string()).collect();
         let (names, name) = (names.join(" and "), |site: usize| graph.system.name(&graph.at(site).place));
         let (halt, site) = self.failure.unwrap_or((Stop::Work.into(), None));
         let near = site.map_or(String::new(), |site| format!(" (last in {})", name(site)));
@@ -38,7 +38,7 @@ impl RefinementSchedule<'_> {
             _ => Finding::Unknown(stopped.clone()),
         };
         let findings = self.decisions.iter().zip(&self.touched).map(finding).collect();
-        let shown = self.best.as_ref().map_or(self.errand.methods[0], |(pass, _)| pass.approach.method);
+        let shown = self.best.as_ref().map_or(self.wanted.methods[0], |(pass, _)| pass.approach.method);
         let properties =
             self.decisions.iter().map(|decision| Some(plain(decision.as_ref()?.1.method))).collect();
         let account = Some(Account { exact: false, bounds: plain(shown), properties });

@@ -9,6 +9,7 @@ use super::super::graph::{Graph, Halt, Site};
 use super::super::join::generous;
 use super::super::outline::{Boxes, meet};
 use super::super::pass::{Decision, Pass, Setting};
+use super::super::proved::Proved;
 use super::super::search::Covering;
 use super::cells::Cells;
 use super::cone::Cones;
@@ -62,7 +63,7 @@ struct Lane<'a> {
 pub struct RefinementSchedule<'a> {
     pub setting: Setting<'a>,
     pub request: &'a Request,
-    pub errand: ApproximationRequest<'a>,
+    pub wanted: ApproximationRequest<'a>,
     windows: Vec<Window>,
     pub decisions: Vec<Decision>,
     /// For each property, the last site at which an approximation met its bad states.
@@ -76,15 +77,15 @@ pub struct RefinementSchedule<'a> {
 }
 
 /// Bounds the states of a model whose conditions are linear, and proves the properties that it can.
-pub fn approximate(system: &System, request: &Request, errand: ApproximationRequest) -> Outcome {
+pub fn approximate(system: &System, request: &Request, wanted: ApproximationRequest) -> Outcome {
     let (graph, work) = (Graph::new(system, false), budget(&request.control));
-    work.restrict(errand.work);
+    work.restrict(wanted.work);
     let initial = graph.initial(&work);
     let failure = initial.as_ref().err().map(|halt| (*halt, None));
     let initial: Vec<_> =
         initial.into_iter().flatten().map(|(at, set)| (graph.site(&at).index, set)).collect();
     let properties = system.network().properties.len();
-    let mut ladder = RefinementSchedule {
+    let mut schedule = RefinementSchedule {
         setting: Setting {
             graph: &graph,
             control: &request.control,
@@ -92,7 +93,7 @@ pub fn approximate(system: &System, request: &Request, errand: ApproximationRequ
             size: generous(graph.space.dimension()),
         },
         request,
-        errand,
+        wanted,
         windows: windows(&graph, &initial, &work),
         decisions: vec![None; properties],
         touched: vec![None; properties],
@@ -101,9 +102,9 @@ pub fn approximate(system: &System, request: &Request, errand: ApproximationRequ
         failure,
     };
     if failure.is_none() {
-        ladder.climb();
+        schedule.climb();
     }
-    ladder.conclude()
+    schedule.conclude()
 }
 
 /// The first windows: round the initial states, and the invariants where they start.
@@ -135,7 +136,7 @@ fn improves(new: &Boxes, old: &Boxes) -> bool {
 
 impl<'a> RefinementSchedule<'a> {
     fn open(&self) -> Vec<usize> {
-        self.errand
+        self.wanted
             .properties
             .iter()
             .copied()
@@ -194,13 +195,13 @@ impl<'a> RefinementSchedule<'a> {
         // In the plane, what enters a cell through a wall is a segment, which is cheap anyway.
         let is_wide = self.setting.graph.space.dimension() > 2;
         let styles = self
-            .errand
+            .wanted
             .methods
             .iter()
             .flat_map(|&method| [true, false].map(|templated| Style { method, templated }));
         let styles = styles.filter(|style| !style.templated || is_wide && style.method == Method::Partition);
         let (mut lanes, mut left) =
-            (Vec::from_iter(styles.map(|style| self.lane(style, 0, 0))), self.errand.work);
+            (Vec::from_iter(styles.map(|style| self.lane(style, 0, 0))), self.wanted.work);
         let cost = |style: Style| {
             if is_wide && !style.templated && style.method == Method::Partition { 3 } else { 1 }
         };
@@ -224,7 +225,7 @@ impl<'a> RefinementSchedule<'a> {
                 Err(_) if left == 0 => return,
                 // The coarsest levels may let the states run off, and then cost more than finer ones.
                 Err(Halt::Polyhedra(Stop::Work))
-                    if level >= 2 || !pass.clear.is_empty() || spent[1] < self.errand.work / 4 =>
+                    if level >= 2 || !pass.clear.is_empty() || spent[1] < self.wanted.work / 4 =>
                 {
                     let is_stale = self.is_settled() && spent[0] > 6 * self.polish(style, level > 2);
                     lanes.extend((!is_stale).then_some(lane));
@@ -257,7 +258,7 @@ impl<'a> RefinementSchedule<'a> {
             Method::Partition if is_unbounded => POLISH[1],
             _ if !self.decisions.is_empty() => POLISH[0] / if gained { 1 } else { 2 },
             // A finer invariant is seldom tighter than a finer partition.
-            Method::Cone => POLISH[usize::from(gained && self.errand.methods.len() == 1)],
+            Method::Cone => POLISH[usize::from(gained && self.wanted.methods.len() == 1)],
             _ => POLISH[usize::from(gained)],
         };
         work * if self.request.tight { 8 } else { 1 }
@@ -280,9 +281,11 @@ impl<'a> RefinementSchedule<'a> {
 
     /// Takes in a finished search, and tells whether it improved the bounds.
     fn adopt(&mut self, pass: Pass<'a>) -> bool {
-        let proof = (Finding::Safe, Approach::plain(pass.approach.method, Direction::Forward));
+        let approach = Approach::plain(pass.approach.method, Direction::Forward);
         let proves = pass.clear.iter().any(|&property| self.decisions[property].is_none());
-        pass.clear.iter().for_each(|&property| _ = self.decisions[property].get_or_insert(proof.clone()));
+        for (property, proof) in Proved::by_pass(&pass) {
+            self.decisions[property].get_or_insert((Finding::Safe(proof.into()), approach));
+        }
         let own = boxes_of(&pass.search);
         if pass.approach.method == Method::Cone
             && (proves || self.best.as_ref().is_none_or(|(_, known)| improves(&own, known)))

@@ -41,9 +41,7 @@ pub struct Envelope {
 impl<'a> Effort<'a> {
     pub fn new(control: &'a Control) -> Self {
         let total = budget(control);
-        if !control.has_deadline() {
-            total.restrict(LIMIT);
-        }
+        total.restrict(control.work_limit(LIMIT));
         Self { control, total, each: FIRST }
     }
 
@@ -62,7 +60,7 @@ impl<'a> Effort<'a> {
     /// Whether `work` ends within the limits of one fixpoint.
     pub fn attempt(&self, work: impl FnOnce(&Budget) -> Result<(), Halt>) -> Result<bool, Halt> {
         let part = budget(self.control);
-        part.restrict(self.each.min(if self.control.has_deadline() { u64::MAX } else { LIMIT / 3 }));
+        part.restrict(self.each.min(self.control.work_limit(LIMIT / 3)));
         let end = work(&part);
         self.total.spend(part.spent() as usize)?;
         match end {

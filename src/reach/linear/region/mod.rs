@@ -185,10 +185,7 @@ impl Region {
 
     /// The states that differ from one of its own only in `vars`.
     pub fn hide_variables(&self, vars: &[usize], budget: &Budget) -> Result<Self, Stop> {
-        self.map(|sets| {
-            let freed = sets.iter().map(|set| set.unconstrain(vars, budget));
-            pieces::pruned(freed.collect::<Result<Vec<_>, _>>()?, budget)
-        })
+        self.map(|sets| pieces::freed(sets, vars, budget))
     }
 
     /// The states that differ from one of its own only in the locations of `automata`.

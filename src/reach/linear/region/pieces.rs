@@ -50,6 +50,11 @@ pub fn difference(a: &[Polyhedron], b: &[Polyhedron], budget: &Budget) -> Result
     Ok(rest)
 }
 
+/// The states that differ from some of the union's only in `vars`.
+pub fn freed(pieces: &[Polyhedron], vars: &[usize], budget: &Budget) -> Result<Vec<Polyhedron>, Stop> {
+    pruned(pieces.iter().map(|piece| piece.unconstrain(vars, budget)).collect::<Result<Vec<_>, _>>()?, budget)
+}
+
 /// Whether `set` lies in the union.
 pub fn covers(pieces: &[Polyhedron], set: &Polyhedron, budget: &Budget) -> Result<bool, Stop> {
     set.is_covered(&pieces.iter().collect::<Vec<_>>(), usize::MAX, budget)

@@ -41,7 +41,7 @@ fn checked(system: &System, strategy: Strategy, limits: Limits) -> Outcome {
     for (property, finding) in outcome.findings.iter().enumerate() {
         match finding {
             Finding::Unsafe(trace) => assert!(simulator::replay(system, trace).violates(system, property)),
-            Finding::Safe => assert!(outcome.incomplete.is_none()),
+            Finding::Safe(_) => assert!(outcome.incomplete.is_none()),
             Finding::Unknown(reason) => assert!(!reason.is_empty() && !reason.contains("defect"), "{reason}"),
         }
     }
