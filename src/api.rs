@@ -11,6 +11,7 @@ use crate::analysis::{Analysis, Sampling, Settings, analyze, isolated, on_deep_s
 use crate::format::limits::FILE_BYTES;
 use crate::format::{self, Checked, Error, Overrides, Source};
 use crate::kernel::hybrid::Engine;
+use crate::reach::Method;
 use crate::report::{Axes, Comparison, Report, Simulation};
 use std::panic::resume_unwind;
 use std::path::Path;
@@ -91,7 +92,9 @@ impl Model {
         let texts = settings.ranges.iter().map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "));
         let ranges = texts.zip(ranges).collect();
         let exact = outcome.locations.iter().all(|location| location.engine == Engine::Polyhedra)
-            && outcome.account.as_ref().is_none_or(|account| account.exact || outcome.incomplete.is_some());
+            && outcome.account.as_ref().is_none_or(|account| {
+                account.exact || account.bounds.method == Method::Flowpipe || outcome.incomplete.is_some()
+            });
         let places = outcome.locations.iter().map(|location| location.place.as_slice());
         let warnings = self.checked.review(places, exact, outcome.incomplete.is_none());
         let warnings = warnings.map_err(|error| self.source.error(error))?;

@@ -38,6 +38,8 @@ pub const PROBLEMS: &[Problem] = &[
     Problem::new("railroad_late", "railroad.hyb").flags("--set lower_delay=8").verdict("unsafe"),
     Problem::new("reactor_safe", "reactor_nonlinear.hyb").flags("--set w=38.066").verdict("safe"),
     Problem::new("reactor_unsafe", "reactor_nonlinear.hyb").flags("--set w=38.067").verdict("unsafe"),
+    Problem::new("disturbed_room", "disturbed_room.hyb").verdict("safe"),
+    Problem::new("disturbed_tanks", "disturbed_tanks.hyb").verdict("safe"),
     Problem::new("horizon_1000", "survey/sirs.hyb").flags("--horizon 1000"),
     Problem::new("horizon_10000", "survey/sirs.hyb").flags("--horizon 10000"),
     Problem::new("cart_pole", "survey/cart_pole.hyb"),

@@ -3,6 +3,7 @@
 mod analyze;
 pub mod compare;
 mod exactness;
+mod gap;
 mod independent;
 mod portfolio;
 pub mod ranges;

@@ -5,7 +5,7 @@ use crate::control::Control;
 use crate::kernel::exact;
 use crate::model::System;
 use crate::num::decimal::brief;
-use crate::reach::{Method, Outcome, linear};
+use crate::reach::{Outcome, linear};
 
 /// The most cells of a time grid, times the numbers that a segment has.
 const MAX_GRID_NUMBERS: f64 = 4e6;
@@ -38,7 +38,7 @@ fn coarsened(system: &System, settings: &Settings) -> Option<f64> {
 
 fn whole(system: &System, settings: &Settings, control: &Control) -> Outcome {
     let control = control.clone();
-    let is_forced = matches!(settings.strategy.method, Some(Method::Partition | Method::Cone));
+    let is_forced = settings.strategy.method.is_some_and(portfolio::has_method);
     if !is_forced && exact::is_linear(system) {
         let Settings { segments, strategy, tolerance, .. } = *settings;
         return linear::explore(

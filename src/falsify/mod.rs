@@ -20,7 +20,7 @@ mod walk;
 pub use attain::{Extreme, Inner};
 pub use dwell::Ending;
 pub use sample::{Leg, Sample};
-pub use violate::Hint;
+pub use violate::{Approach, Hint};
 
 use crate::control::Control;
 use crate::heuristics::witness_advice;

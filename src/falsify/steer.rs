@@ -39,6 +39,8 @@ impl Slopes {
                 let mut before = dwell.state(*until);
                 before.resize(variables + edge.inputs.owners.len(), 0.0);
                 let pulled = edge.reset.pull_back(&before, &weights, &mut nodes);
+                let noise = pulled.iter().skip(variables).enumerate();
+                slopes.extend(noise.map(|(input, slope)| (Key::Reset(index, input), *slope)));
                 costate.iter_mut().zip(pulled).for_each(|(sum, part)| *sum += part);
             }
             let (mut end, mut state) = (dwell.time(*until), vec![0.0; dwell.dimension()]);

@@ -111,6 +111,11 @@ impl Runs<'_> {
         self.about(property, |runs| runs.search_violation(property, hint, effort))
     }
 
+    /// About the most work of [`Self::violate`] without a proof.
+    pub fn work_of(effort: u32) -> u64 {
+        budget(WORK, effort)
+    }
+
     /// Does work on one property, which ends early if the analysis has to stop.
     fn about<T>(&mut self, property: usize, work: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
         self.world.focus(Some(property));

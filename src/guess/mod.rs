@@ -3,8 +3,10 @@
 
 mod frames;
 mod modes;
+mod normals;
 mod simplex;
 
 pub use frames::{Axis, best_frame, orthogonal_axes};
 pub use modes::{modal_axes, spectrum};
+pub use normals::whitening;
 pub use simplex::{Row, solve};

@@ -17,6 +17,8 @@ const PAUSE: u32 = 256;
 const STALL: f64 = 1e-9;
 /// The least share of its range that a variable may move in a step. First-order steps cannot afford less.
 const FINEST: f64 = 2e-4;
+/// The states inside a box may move this many times further in a step than its faces.
+const INTERIOR: f64 = 25.0;
 /// No range counts as less than this share of its magnitude.
 const NARROWEST: f64 = 1e-3;
 
@@ -44,6 +46,7 @@ pub fn step_boxes(pipe: &mut Flowpipe, failure: Option<Failure>) -> Result<u32, 
         return Err(leg.give_up(why));
     }
     let (mut length, mut longest, mut count) = (f64::INFINITY, leg.pipe().path().notes.longest_step, 0u32);
+    let mut before: Option<Vec<Interval>> = None;
     loop {
         leg.poll()?;
         let (pipe, states) = (leg.pipe(), leg.stepper().states().to_vec());
@@ -63,7 +66,9 @@ pub fn step_boxes(pipe: &mut Flowpipe, failure: Option<Failure>) -> Result<u32, 
             }
         }
         let left = time_left(pipe, &states);
-        let attempt = leg.attempt(next_length(leg.pipe(), &states, length).min(left));
+        let attempt = leg.attempt(
+            next_length(leg.pipe(), &states, length, before.as_deref().filter(|_| is_chosen)).min(left),
+        );
         length = leg.stepper().length();
         if let Some(failure) =
             attempt.err().or((length <= STALL * longest && length < left).then(|| cause.clone()))
@@ -74,7 +79,7 @@ pub fn step_boxes(pipe: &mut Flowpipe, failure: Option<Failure>) -> Result<u32, 
             );
             return Err(leg.give_up(why));
         }
-        (longest, count) = (longest.max(length), count + 1);
+        (longest, count, before) = (longest.max(length), count + 1, Some(states));
         leg.accept(|_, _| 1.0)?;
     }
     pipe.notes().motion = Motion { steps: count, ..Motion::default() };
@@ -89,15 +94,20 @@ fn taylor_length(pipe: &Flowpipe, states: &[Interval], limit: f64) -> Option<f64
     pipe.taylor_stepper().probe(set, &mut advice, limit)
 }
 
-/// A step in which no variable moves more than a small part of its range.
-fn next_length(pipe: &Flowpipe, states: &[Interval], last: f64) -> f64 {
+/// A step in which no variable moves more than a small part of its range. Given the box `before` the last step, it is the
+/// faces that count, which hardly move once a wide box has settled.
+fn next_length(pipe: &Flowpipe, states: &[Interval], last: f64, before: Option<&[Interval]>) -> f64 {
     let (field, known) =
         (&pipe.site().field, pipe.bounds().map_or(states.to_vec(), |bounds| boxes::hull(bounds, states)));
     let (rates, share) =
         (field.rates_on(states).unwrap_or_default(), pipe.request().accuracy.jump.max(FINEST));
     let limit = |&var: &usize| {
-        share * known[var].width().max(NARROWEST * known[var].mag())
-            / rates.get(var).map_or(0.0, |rate| rate.mag())
+        let rate = rates.get(var).map_or(0.0, |rate| rate.mag());
+        let moved = |before: &[Interval]| {
+            (states[var].lo() - before[var].lo()).abs().max((states[var].hi() - before[var].hi()).abs())
+        };
+        let speed = before.map_or(rate, |before| (moved(before) / last).max(rate / INTERIOR).min(rate));
+        share * known[var].width().max(NARROWEST * known[var].mag()) / speed
     };
     let now = states[pipe.cache().time()].lo();
     let slowest = share * 4.0 * if now > 0.0 { now } else { 1.0 };

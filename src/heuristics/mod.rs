@@ -7,6 +7,7 @@ mod boxes;
 mod clusters;
 mod collocation;
 mod driver;
+mod pilot;
 mod span;
 mod stiff;
 mod stiff_guess;
@@ -18,6 +19,7 @@ mod widening;
 
 pub use clusters::crowds;
 pub use driver::FlowDriver;
+pub use pilot::{FlightControl, Style, Survey};
 pub use taylor::witness_advice;
 pub use timing::{FixpointTiming, SMALL_WORK, Score};
 pub use widening::Widening;

@@ -1,6 +1,7 @@
 //! Proposes invariant candidates where runs come round again, and widens them until they map into themselves.
 
 use super::ROUNDING;
+use super::driver::FlowDriver;
 use super::trend::{Trend, trend};
 use crate::kernel::hybrid::{
     Candidates, CompiledLocation, Key, Margins, Obligation, Obligations, Route, Uncovered,
@@ -42,19 +43,28 @@ pub struct Widening {
     laps: u32,
     /// Whether candidates are parallelotopes and not boxes.
     is_slanted: bool,
+    /// The share of the usual room. Boxes do not wrap, so they need little.
+    thrift: f64,
     /// The width of each variable over all that the search had reached.
     scales: Vec<f64>,
 }
 
 impl Widening {
     /// The style of the candidates varies with the number of the attempt.
-    pub fn new(attempt: u32, reached: &[Interval]) -> Self {
+    pub fn new(attempt: u32, reached: &[Interval], driver: &FlowDriver) -> Self {
         let scale = |range: &Interval| {
             if range.is_bounded() { range.width().max(1e-6 * range.mag()) } else { range.mid().abs() }
         };
         let (histories, sections, scales) =
             (BTreeMap::new(), BTreeMap::new(), reached.iter().map(scale).collect());
-        Self { histories, sections, laps: 1 << (attempt / 2 % 4), is_slanted: attempt % 2 == 1, scales }
+        Self {
+            histories,
+            sections,
+            laps: 1 << (attempt / 2 % 4),
+            is_slanted: attempt % 2 == 1 && !driver.boxes,
+            thrift: if driver.boxes { 0.5f64.powi(3 + (attempt + driver.level).min(10) as i32) } else { 1.0 },
+            scales,
+        }
     }
 
     /// How much wider the candidates are than their first states, as a share of the reached widths.
@@ -142,7 +152,9 @@ impl Widening {
             let side = Side {
                 growths,
                 scale: self.scales[var],
-                room: ROOM[usize::from(is_paused)] * width + ROUNDING * self.scales[var] + 1e-80,
+                room: self.thrift * ROOM[usize::from(is_paused)] * width
+                    + ROUNDING * self.scales[var]
+                    + 1e-80,
                 is_still: site.field.holds_still(var),
                 gives_up: (is_clock && is_paused)
                     || growths >= if accumulates { CLOCKS_UNBOUNDED } else { ALL_UNBOUNDED },

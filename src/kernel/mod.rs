@@ -5,6 +5,7 @@ pub mod algebra;
 pub mod exact;
 pub mod flow;
 pub mod hybrid;
+pub mod invariant;
 pub mod maps;
 pub mod sets;
 pub mod witness;

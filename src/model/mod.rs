@@ -23,6 +23,7 @@ mod system;
 pub mod tasks;
 mod temporal;
 mod terms;
+mod usage;
 
 pub use automata::*;
 pub use band::{Band, Limit, Region};
@@ -39,3 +40,4 @@ pub use scheduling::{Claim, FixedPriority, Job, Policy, Scheduler, Share};
 pub use system::{Jump, Mode, Place, System};
 pub use temporal::{Formula, Runs, Temporal, Timer};
 pub use terms::Terms;
+pub use usage::Usage;

@@ -28,9 +28,13 @@ struct Stopped(&'static str);
 pub fn spend(work: usize) {
     #[cfg(test)]
     unwatched::add(work);
-    let [spent, due] = SPENT.get();
-    SPENT.set([spent + work as u64, due]);
-    if spent + work as u64 > due {
+    // Unlike `get` and `set`, this is inlined without link-time optimisation.
+    let is_due = SPENT.try_with(|counter| {
+        let [spent, due] = counter.get();
+        counter.set([spent + work as u64, due]);
+        spent + work as u64 > due
+    });
+    if is_due == Ok(true) {
         poll();
     }
 }

@@ -5,7 +5,7 @@ use crate::polyhedra::{Limit, Size};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// How the states of a linear model are computed.
+/// How the reachable states are computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -22,6 +22,12 @@ pub enum Method {
     Partition,
     /// For flows that read the state: find polyhedra that no run leaves, by cone iteration
     Cone,
+    /// Follow the initial set forward in time, with Taylor models or matrix exponentials
+    Flowpipe,
+    /// Close a set of grid cells under flows and jumps; for disturbances and for all time
+    Paving,
+    /// Move each face of a box at its worst rate; exact for cooperative flows
+    Monotone,
 }
 
 /// The one set that stands for the sets of a location.
@@ -93,6 +99,11 @@ impl Strategy {
             Method::Partition | Method::Cone if self.direction == Some(Direction::Backward) => {
                 Some("the methods `partition` and `cone` only go forward")
             }
+            Method::Flowpipe | Method::Paving | Method::Monotone
+                if *self != (Self { method: self.method, ..Self::default() }) =>
+            {
+                Some("the methods `flowpipe`, `paving` and `monotone` take no options for polyhedra")
+            }
             Method::Exact | Method::Intervals | Method::Partition | Method::Cone
                 if self.join.is_some() || self.widen.is_some() =>
             {
@@ -122,6 +133,9 @@ impl fmt::Display for Approach {
             Method::Intervals => write!(f, "interval analysis")?,
             Method::Partition => write!(f, "partitioning")?,
             Method::Cone => write!(f, "cone iteration")?,
+            Method::Flowpipe => write!(f, "the flowpipe")?,
+            Method::Paving => write!(f, "paving")?,
+            Method::Monotone => write!(f, "monotone bounds")?,
         }
         match self.join {
             Some(Hull::ConvexHull) => write!(f, " with convex hulls")?,

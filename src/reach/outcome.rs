@@ -6,6 +6,7 @@ use crate::kernel::hybrid::Engine;
 use crate::kernel::witness::{Attained, Event, TraceState};
 use crate::model::{Place, System};
 use crate::num::{Interval, boxes};
+use rustc_hash::FxHashMap;
 
 /// The answer for one property, or for all of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,13 +134,30 @@ impl Outcome {
         self.bounds().iter().flatten().flat_map(|x| [x.lo(), x.hi()]).filter(|end| end.is_infinite()).count()
     }
 
-    /// Whether no other prover could add to it: it decides every property, or has none and bounds every state.
-    pub fn is_final(&self) -> bool {
-        if self.findings.is_empty() {
-            self.incomplete.is_none() && self.infinities() == 0
-        } else {
-            self.open().is_empty()
+    /// Drops the states that another outcome for the same model rules out, if both are complete.
+    pub fn keep_within(&mut self, other: &Self) {
+        if self.incomplete.is_some() || other.incomplete.is_some() {
+            return;
         }
+        let trim = |own: &mut [Interval], limits: &[Interval]| {
+            own.iter_mut().zip(limits).all(|(a, b)| a.meet(*b).map(|both| *a = both).is_some())
+        };
+        let (limits, mut numbers): (FxHashMap<_, _>, _) =
+            (other.locations.iter().map(|at| (&at.place, &at.bounds)).collect(), Vec::new());
+        for mut location in std::mem::take(&mut self.locations) {
+            let is_reached =
+                limits.get(&location.place).is_some_and(|limits| trim(&mut location.bounds, limits));
+            numbers.push(is_reached.then_some(self.locations.len()));
+            self.locations.extend(is_reached.then_some(location));
+        }
+        self.segments.retain_mut(|segment| {
+            numbers[segment.location].is_some_and(|number| {
+                segment.location = number;
+                trim(&mut segment.bounds, &self.locations[number].bounds)
+            })
+        });
+        let last = self.at_horizon.take().zip(other.at_horizon.as_ref());
+        self.at_horizon = last.and_then(|(mut own, limits)| trim(&mut own, limits).then_some(own));
     }
 
     /// The bounds over all locations. `None` if no state was reached.

@@ -90,7 +90,7 @@ impl Display for Report {
         self.extreme_table(f)?;
         self.location_table(f, if trace.is_some() { LOCATIONS / 2 } else { LOCATIONS })?;
         self.invariants(f)?;
-        if !self.outcome.notes.is_empty() || self.outcome.account.is_some() {
+        if !self.outcome.notes.is_empty() || self.account().is_some() {
             writeln!(f)?;
         }
         self.method(f)?;
@@ -171,8 +171,21 @@ impl Report {
         rest(f, all.len(), LOCATIONS)
     }
 
+    /// The searches that gave the result, unless the flowpipe did it all, which the table of locations says.
+    fn account(&self) -> Option<&Account> {
+        let mut all = self
+            .outcome
+            .account
+            .iter()
+            .flat_map(|account| account.properties.iter().flatten().chain([&account.bounds]));
+        self.outcome
+            .account
+            .as_ref()
+            .filter(|_| all.any(|approach| approach.method != crate::reach::Method::Flowpipe))
+    }
+
     fn method(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Some(Account { exact, bounds, properties }) = &self.outcome.account else { return Ok(()) };
+        let Some(Account { exact, bounds, properties }) = self.account() else { return Ok(()) };
         let mut deciders = Vec::new();
         for approach in properties.iter().flatten().map(ToString::to_string) {
             deciders.extend((!deciders.contains(&approach)).then_some(approach));

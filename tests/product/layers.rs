@@ -6,8 +6,8 @@ use std::path::Path;
 type Module = Vec<String>;
 
 /// Each may import those before it.
-const KERNEL: [&str; 7] = ["algebra", "sets", "maps", "flow", "exact", "hybrid", "witness"];
-const ENGINES: [&str; 2] = ["flowpipe", "linear"];
+const KERNEL: [&str; 8] = ["algebra", "sets", "maps", "flow", "exact", "hybrid", "invariant", "witness"];
+const ENGINES: [&str; 3] = ["flowpipe", "linear", "paving"];
 
 fn allowed(room: &str) -> Vec<&'static str> {
     let below_reach = ["polyhedra", "guess", "kernel", "heuristics", "falsify"];

@@ -5,6 +5,7 @@ mod cli;
 mod complete;
 mod constructs;
 mod convert;
+mod disturbed;
 mod easy;
 mod files;
 mod flowstar;

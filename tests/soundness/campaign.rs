@@ -7,7 +7,7 @@ use crate::reader::{read, spelled};
 use crate::replay::replay;
 use crate::simulator::{Sample, simulate};
 use fastrand::Rng;
-use hybound::{Overrides, Report, Settings, Verdict};
+use hybound::{Method, Overrides, Report, Settings, Verdict};
 use std::fmt::Write;
 use std::ops::Range;
 use std::time::{Duration, Instant};
@@ -30,6 +30,8 @@ pub struct Family {
     pub mixed: bool,
     /// Whether the first spelling of a model has all of its runs, so that traces can be replayed.
     pub replayed: bool,
+    /// The prover to run alone. `HYBOUND_METHOD` sets it for every family.
+    pub method: Option<Method>,
 }
 
 /// The seeds in `HYBOUND_SEEDS`, if this is a long run.
@@ -51,7 +53,15 @@ pub struct Trial {
 
 impl Family {
     pub const fn of(models: u64) -> Self {
-        Self { models, judged: 2, tolerance: 2e-11, stepped: false, mixed: false, replayed: true }
+        Self {
+            models,
+            judged: 2,
+            tolerance: 2e-11,
+            stepped: false,
+            mixed: false,
+            replayed: true,
+            method: None,
+        }
     }
 
     /// Panics unless every result is sound and most are complete.
@@ -103,7 +113,7 @@ impl Family {
         let samples = runs.concat();
 
         let start = Instant::now();
-        let plain = analyze(text, step, true)?;
+        let plain = analyze(text, step, true, self.method)?;
         let seconds = start.elapsed().as_secs_f64();
         let export = Export::with_segments(&plain);
         if plain.is_complete() {
@@ -144,7 +154,7 @@ impl Family {
         }
         let text = format!("{text}\n{properties}");
         let context = |failure| format!("{failure}\n{text}# which was made from");
-        let report = analyze(&text, step, false).map_err(context)?;
+        let report = analyze(&text, step, false, self.method).map_err(context)?;
         let violated = report.properties().filter(|property| property.name().starts_with("violated_"));
         let verdicts: Vec<_> = violated.map(|property| property.verdict()).collect();
         assert_eq!(verdicts.len(), bad.len());
@@ -211,12 +221,16 @@ fn place(model: &Model, sample: &Sample) -> String {
     if model.automata.is_empty() { "true".into() } else { model.place_name(&sample.place) }
 }
 
-fn analyze(text: &str, step: Option<f64>, segments: bool) -> Result<Report, String> {
+fn analyze(text: &str, step: Option<f64>, segments: bool, method: Option<Method>) -> Result<Report, String> {
     let mut settings = Settings::default();
     settings.step = step;
     settings.segments = segments;
     settings.threads = Some(1);
-    settings.timeout = long_run().map(|_| Duration::from_millis(if segments { 4000 } else { 300 }));
+    let named = std::env::var("HYBOUND_METHOD").ok().map(|name| serde_json::from_value(name.into()).unwrap());
+    settings.strategy.method = named.or(method);
+    // A prover that is alone does not know when a property is hopeless.
+    let is_timed = long_run().is_some() || (!segments && settings.strategy.method.is_some());
+    settings.timeout = is_timed.then(|| Duration::from_millis(if segments { 4000 } else { 300 }));
     let model = hybound::Model::parse(&spelled(text, 1), &Overrides::default());
     let report = model.and_then(|model| model.analyze(&settings)).map_err(|error| error.to_string())?;
     match report.reason() {

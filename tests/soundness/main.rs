@@ -15,6 +15,7 @@ mod generate;
 mod integrator;
 mod jumps;
 mod polyhedral;
+mod provers;
 mod reader;
 mod replay;
 mod simulator;

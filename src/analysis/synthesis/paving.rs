@@ -7,7 +7,7 @@
 use super::tile::{Side, Tile, joined};
 use super::{Division, Lack, VERDICTS, shift};
 use crate::analysis::threads::pooled;
-use crate::analysis::{Settings, temporal};
+use crate::analysis::{Settings, portfolio, temporal};
 use crate::control::Control;
 use crate::falsify::{Hint, Runs};
 use crate::kernel::exact::Space;
@@ -16,9 +16,8 @@ use crate::kernel::witness::Event;
 use crate::model::{Network, Predicate, System, VarId};
 use crate::num::{Meter, SECOND, exact};
 use crate::polyhedra::{Budget, LinearExpr, Polyhedron, Stop};
-use crate::reach::Verdict;
-use crate::reach::flowpipe::{Options, Refinement, prove};
 use crate::reach::linear::region::pieces;
+use crate::reach::{Finding, Verdict};
 use rayon::prelude::*;
 use std::collections::VecDeque;
 
@@ -238,12 +237,9 @@ impl Paver<'_> {
             return Ok(Some(Verdict::Unsafe));
         }
         if !visit.is_touched {
-            let mut cells =
-                Refinement::new(&cache, Options { control: self.control.clone(), ..Options::default() });
-            cells.limit = proof;
-            let proofs = prove(&mut cells, &starts);
-            (visit.work, visit.ran_out) = (cells.work, cells.all.iter().any(|cell| cell.was_cut_short()));
-            if proofs.is_some() {
+            let (meter, outcome) = (Meter::start(), portfolio::prove(&system, self.control, proof));
+            visit.ran_out = meter.read() >= proof;
+            if outcome.findings.iter().all(Finding::is_safe) {
                 return Ok(Some(Verdict::Safe));
             }
             let effort = 1 + (proof / FIRST_PROOF).ilog(4);

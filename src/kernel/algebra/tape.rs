@@ -80,6 +80,19 @@ impl Tape {
         self.outputs_over(states, false)
     }
 
+    /// As [`Self::over`], with buffers for the nodes and the outputs.
+    pub fn over_into(
+        &self,
+        states: &[Interval],
+        nodes: &mut Vec<Interval>,
+        outputs: &mut Vec<Interval>,
+    ) -> Result<(), Node> {
+        self.evaluate(states, |range| range, false, nodes)?;
+        outputs.clear();
+        outputs.extend(self.outputs.iter().map(|&node| nodes[node]));
+        Ok(())
+    }
+
     /// As [`Self::over`], but only at the states where the arguments of roots are not negative.
     pub fn over_domain(&self, states: &[Interval]) -> Result<Vec<Interval>, Node> {
         self.outputs_over(states, true)

@@ -48,6 +48,9 @@ fn arithmetic_contains_the_exact_result() {
         let mut sum = a.clone();
         sum.add_scaled(Ball::rounded(1.0 / 3.0), &b);
         assert!(holds(&sum, at(&a) + at(&b) / integer(3)));
+        let mut moved = a.clone();
+        moved.add_constant(Ball::exact(0.1));
+        assert!(holds(&moved, at(&a) + exact(0.1).unwrap()));
         let mut shifted = u.clone();
         shifted[0] = exact(0.3).unwrap() + exact(0.6).unwrap() * &u[0];
         assert!(holds(&a.restricted(&basis, 0, 0.3, 0.6), value(&a, &basis, &shifted, &noise)));

@@ -27,9 +27,9 @@ pub(super) struct Lineage {
 
 #[derive(Clone, Debug)]
 pub struct InitialCell {
-    place: Place,
+    pub(in crate::kernel) place: Place,
     /// `None` if it is empty.
-    region: Option<Region>,
+    pub(in crate::kernel) region: Option<Region>,
     bounds: Vec<Interval>,
     /// It contains all of these states. `None` for a mere sample.
     pub(super) lineage: Option<Lineage>,

@@ -68,7 +68,7 @@ pub struct CompiledLocation {
     /// For a convex `stay`, the ways to break it.
     pub breaches: Vec<Condition>,
     pub urgent: Vec<Condition>,
-    /// The surfaces that a set has to be divided along before it may flow here.
+    /// The surfaces that a set has to be divided along before it may flow here, unless the exact engine takes it.
     pub dividers: Vec<Expr>,
     pub exits: Vec<Transition>,
     /// For each property, the states that violate it.
@@ -145,7 +145,7 @@ impl CompiledLocation {
             stay: compile(stay),
             breaches: compile(breaches),
             urgent: compile(urgent),
-            dividers: if exact.is_some() { Vec::new() } else { dividers },
+            dividers,
             exits: Vec::new(),
             derivatives: Derivatives::default(),
             outputs: OutputMap::new(outputs, space.variables),

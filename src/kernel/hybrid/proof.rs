@@ -41,7 +41,7 @@ impl Explored {
     /// Forgets all about a property.
     pub fn disregard(&mut self, property: usize) {
         self.summary.touches.remove(&property);
-        self.unchecked.push(property);
+        self.unchecked.extend((!self.unchecked.contains(&property)).then_some(property));
     }
 
     /// Drops what `whole` has ruled out, if that is a complete search from a cell that contains this one's.

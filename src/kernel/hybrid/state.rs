@@ -99,7 +99,7 @@ impl PathInfo {
     }
 
     /// That of the states which take an exit of `site` where `known` holds.
-    pub(super) fn after(
+    pub(in crate::kernel) fn after(
         &self,
         site: &CompiledLocation,
         index: usize,

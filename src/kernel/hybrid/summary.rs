@@ -27,6 +27,8 @@ pub enum Incomplete {
     TooCoarse(f64),
     /// The work limit was reached, with every run explored up to this time.
     Work(f64),
+    /// A paving has as many cells as it may.
+    Memory,
     Stopped(String),
     /// Some states were never explored, and nothing said why. That is a defect outside the kernel.
     Dropped,
@@ -87,7 +89,7 @@ pub fn raise(most: &mut Vec<f64>, more: impl ExactSizeIterator<Item = f64>) {
 }
 
 impl ReachSummary {
-    pub(super) fn absorb(&mut self, other: Self) {
+    pub(in crate::kernel) fn absorb(&mut self, other: Self) {
         for (place, seen) in other.places {
             let known = self.reach(&place, seen.engine, &seen.bounds);
             known.slices.extend(seen.slices);
@@ -119,7 +121,12 @@ impl ReachSummary {
     }
 
     /// Records that states in the box are reached.
-    pub(super) fn reach(&mut self, place: &Place, engine: Engine, states: &[Interval]) -> &mut Seen {
+    pub(in crate::kernel) fn reach(
+        &mut self,
+        place: &Place,
+        engine: Engine,
+        states: &[Interval],
+    ) -> &mut Seen {
         let seen = self.places.entry(place.clone()).or_insert_with(|| Seen {
             engine,
             bounds: states.to_vec(),

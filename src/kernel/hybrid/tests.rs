@@ -167,6 +167,41 @@ fn a_random_driver_loses_no_run() {
 }
 
 #[test]
+fn a_candidate_covers_only_what_lies_inside_it() {
+    with_model(
+        "var x, y; flow x' = -x, y' = -y; init x in [1, 2], y == x; init x in [1.4, 1.6], y == x; init x in [1.5, 2.5], y == x; init x == 1.1, y == 1.9",
+        |cache, cover| {
+            let (mut ledger, _) = start(cache, &cover.cells()[0]);
+            let pause = |cell: &InitialCell, ledger: &mut Obligations| {
+                ledger.discharge(start(cache, cell).1, &Idle, ALLOWANCE, false).remove(0).remove(0)
+            };
+            let first = pause(&cover.cells()[0], &mut ledger);
+            let (route, rest) = (first.path.route.clone().unwrap(), ledger.uncovered(first).unwrap());
+            ledger.propose(&route, vec![rest], true, |_, _| Margins {
+                bounds: Vec::new(),
+                extents: vec![1e-3; 2],
+                facts: Vec::new(),
+            });
+            let covered = cover.cells()[1..].iter().map(|cell| {
+                let state = pause(cell, &mut ledger);
+                ledger.uncovered(state).is_none()
+            });
+            assert_eq!(covered.collect::<Vec<_>>(), [true, false, false]);
+        },
+    );
+}
+
+#[test]
+fn the_halves_of_a_set_cover_it() {
+    let halves =
+        crate::kernel::sets::Set::from_box(&[Interval::new(1.0, 2.0), Interval::new(-3.0, 5.0)]).halves(1);
+    assert!(
+        halves[0].bounds()[1].encloses(Interval::new(-3.0, 1.0))
+            && halves[1].bounds()[1].encloses(Interval::new(1.0, 5.0))
+    );
+}
+
+#[test]
 fn a_dropped_obligation_gives_no_proof() {
     with_model(SWITCH, |cache, cover| {
         let (cell, driver) = (&cover.cells()[0], || RandomDriver(1.into()));

@@ -79,7 +79,7 @@ impl Visit {
             return Ok(());
         }
         let site = context.cache.site(key)?;
-        if let Some(divider) = site.dividers.get(key.sides.len()) {
+        if let Some(divider) = site.dividers.get(key.sides.len()).filter(|_| site.exact.is_none()) {
             for side in [divider.clone(), -divider.clone()] {
                 let key = Key { place: key.place.clone(), sides: [&key.sides[..], &[side]].concat() };
                 self.try_arrive(context, &key, states.clone(), path.clone())?;

@@ -41,6 +41,11 @@ impl Map {
         Self { assignments: named.into_iter().map(compile).collect(), choices, conditions }
     }
 
+    /// Whether the image may depend on a variable that is assigned.
+    pub fn reads(&self, var: VarId) -> bool {
+        !self.conditions.is_empty() || self.assignments.iter().any(|(_, tape)| tape.reads().contains(&var))
+    }
+
     /// Sets that cover the image of the set.
     pub fn apply(&self, mut set: Set, accuracy: &Accuracy) -> Result<Vec<Set>, Failure> {
         let dimension = set.rows.len();

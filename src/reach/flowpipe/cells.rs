@@ -11,12 +11,13 @@ use rayon::prelude::*;
 
 /// The work after which an analysis without a timeout gives up.
 const WORK_LIMIT: u64 = 30 * SECOND;
+/// The work that the bounds of a model are worth once all of its properties are decided.
+/// It is less where other provers may well do better.
+const AFTER_DECISION: [u64; 2] = [SECOND, SECOND / 4];
 /// A search starts over with more accuracy once errors make up this share of its flowpipe.
 const SWAMPED: f64 = 0.6;
 /// A search has got further if it has reached this multiple of the time.
 pub const FURTHER: f64 = 1.02;
-/// The work on Taylor models after which boxes get a try.
-pub const BOXES_AFTER: u64 = SECOND / 4;
 pub const FIRST_LEVEL: u32 = 1;
 pub const MAX_LEVEL: u32 = 9;
 const MAX_CELLS: usize = 20_000;
@@ -28,12 +29,16 @@ const MAX_IMBALANCE: u32 = 3;
 const BOUND_MARGIN: (f64, f64) = (40.0, 1e-10);
 
 /// What is asked of the engine.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Options {
     pub step: Option<f64>,
     pub tolerance: Option<f64>,
     pub segments: bool,
     pub parallel: bool,
+    /// Whether one flow may well outlast a turn, so that a search which does has to start over at a later one.
+    pub is_restarted: bool,
+    /// The most work, if that is less than usual.
+    pub limit: u64,
     pub control: Control,
 }
 
@@ -44,7 +49,6 @@ pub struct Assignment {
     pub level: u32,
     /// How often each variable was halved.
     halvings: Vec<u32>,
-    has_tried_boxes: bool,
 }
 
 pub struct RefinedCell {
@@ -76,6 +80,9 @@ struct Task<'a> {
     /// The time at which the last search gave up, and whether the next may.
     reached: Option<f64>,
     may_give_up: bool,
+    /// The work after which its search starts over, and that which has been lost in this way.
+    patience: u64,
+    lost: u64,
 }
 
 pub struct Refinement<'a> {
@@ -84,8 +91,8 @@ pub struct Refinement<'a> {
     pub all: Vec<RefinedCell>,
     /// The searches under way, beside the cell that they are to replace.
     round: Vec<(Option<RefinedCell>, Vec<Task<'a>>)>,
-    /// The properties that are violated, and need no more checking.
-    pub violated: Vec<usize>,
+    /// The properties that are violated or that another prover has proved, and need no more checking.
+    pub decided: Vec<usize>,
     /// Without that of the round under way.
     pub work: u64,
     pub limit: u64,
@@ -106,13 +113,6 @@ impl RefinedCell {
 
     pub fn failure_time(&self) -> Option<f64> {
         self.summary().incomplete.as_ref()?.failure_time()
-    }
-
-    pub fn was_cut_short(&self) -> bool {
-        matches!(
-            self.summary().incomplete,
-            Some(Incomplete::Work(_) | Incomplete::Stopped(_) | Incomplete::Dropped)
-        )
     }
 
     /// The variable to halve along: the one with the greatest split score, unless another has long been passed over.
@@ -146,18 +146,28 @@ impl RefinedCell {
 
 impl Task<'_> {
     fn new(assignment: Assignment, limit: u64) -> Self {
-        Self { assignment, search: None, found: None, limit, spent: 0, reached: None, may_give_up: true }
+        Self {
+            assignment,
+            search: None,
+            found: None,
+            limit,
+            spent: 0,
+            reached: None,
+            may_give_up: true,
+            patience: 0,
+            lost: 0,
+        }
     }
 
     fn work(&self) -> u64 {
-        self.spent + self.search.as_ref().map_or(0, Search::work)
+        self.lost + self.spent + self.search.as_ref().map_or(0, Search::work)
     }
 }
 
 impl<'a> Refinement<'a> {
     pub fn new(cache: &'a LocationCache<'a>, options: Options) -> Self {
-        let limit = options.control.work_limit(WORK_LIMIT);
-        Self { cache, options, all: Vec::new(), round: Vec::new(), violated: Vec::new(), work: 0, limit }
+        let limit = options.control.work_limit(WORK_LIMIT).min(options.limit);
+        Self { cache, options, all: Vec::new(), round: Vec::new(), decided: Vec::new(), work: 0, limit }
     }
 
     /// Opens the round that searches from each cell for the first time.
@@ -168,7 +178,6 @@ impl<'a> Refinement<'a> {
             initial: cell.clone(),
             level: FIRST_LEVEL,
             halvings: halvings.clone(),
-            has_tried_boxes: false,
         };
         self.round = vec![(None, cells.iter().map(|cell| Task::new(first(cell), share)).collect())];
     }
@@ -210,6 +219,7 @@ impl<'a> Refinement<'a> {
             }
         }
         for (parent, tasks) in round {
+            self.work += tasks.iter().map(|task| task.lost).sum::<u64>();
             let finished = |task: Task| {
                 Some(RefinedCell {
                     assignment: task.assignment,
@@ -238,23 +248,35 @@ impl<'a> Refinement<'a> {
                 give_up: task.may_give_up.then_some(SWAMPED),
                 boxes: false,
             };
-            let start = || {
-                self.search(&assignment.initial, driver, limit.saturating_sub(*spent), self.options.segments)
-            };
+            let left = (*limit).min(self.limit).saturating_sub(*spent + task.lost);
+            if task.search.is_none() {
+                task.patience = if self.options.is_restarted {
+                    total.saturating_sub(*spent).max(2 * task.patience)
+                } else {
+                    left
+                };
+            }
+            let start =
+                || self.search(&assignment.initial, driver, left.min(task.patience), self.options.segments);
             let mut search = task.search.take().unwrap_or_else(start);
-            if !search.run(total.saturating_sub(*spent)) {
+            let is_over = search.run(total.saturating_sub(*spent + task.lost));
+            if !is_over && search.work() < left {
                 task.search = Some(search);
                 return;
             }
             let mut found = search.finish();
+            if task.patience < left
+                && found.work > task.patience / 4
+                && matches!(found.explored.incomplete, Some(Incomplete::Work(_)))
+            {
+                task.lost += found.work;
+                return;
+            }
             found.work += *spent;
             let gave_up = match found.explored.incomplete {
                 Some(Incomplete::TooCoarse(time)) => Some(time),
                 _ => None,
             };
-            let left = limit.saturating_sub(found.work);
-            let gave_up = gave_up
-                .filter(|_| found.work <= BOXES_AFTER || !self.try_boxes(assignment, &mut found, left));
             *spent = found.work;
             match gave_up {
                 None => task.found = Some(found),
@@ -266,16 +288,37 @@ impl<'a> Refinement<'a> {
         }
     }
 
-    fn search(&self, cell: &InitialCell, driver: FlowDriver, work: u64, segments: bool) -> Search<'a> {
+    pub(super) fn search(
+        &self,
+        cell: &InitialCell,
+        driver: FlowDriver,
+        work: u64,
+        segments: bool,
+    ) -> Search<'a> {
         let (Options { step, tolerance, parallel, ref control, .. }, mut accuracy) =
             (self.options.clone(), Accuracy::level(driver.level));
         if let Some(tolerance) = tolerance {
             accuracy.bound = accuracy.bound.min(tolerance / BOUND_MARGIN.0).max(BOUND_MARGIN.1);
         }
-        let (property_splits, violated) = (driver.property_splits(), self.violated.clone());
+        let (property_splits, violated) = (driver.property_splits(), self.decided.clone());
         let request =
             Request { accuracy, property_splits, violated, segments, grid: step, control: control.clone() };
         Search::new(self.cache, cell, request, Plan { driver, work, parallel })
+    }
+
+    pub fn after_decision(&self) -> u64 {
+        AFTER_DECISION[usize::from(self.options.is_restarted)]
+    }
+
+    /// Stops checking a property.
+    pub fn disregard(&mut self, property: usize) {
+        if !self.decided.contains(&property) {
+            self.decided.push(property);
+            if self.decided.len() == self.cache.system.network().properties.len() && !self.round.is_empty() {
+                self.limit = self.limit.min(self.work + self.after_decision());
+            }
+        }
+        self.all.iter_mut().for_each(|cell| cell.found.explored.disregard(property));
     }
 
     /// Whether there is time, work and room for more refinement.
@@ -299,48 +342,7 @@ impl<'a> Refinement<'a> {
     pub fn probe(&self, cell: &RefinedCell) -> Option<Found> {
         let work = self.limit.saturating_sub(self.work).min(8 * cell.found.work + SECOND / 8);
         let driver = FlowDriver { level: cell.level() + 1, give_up: None, boxes: false };
-        Some(self.search(&cell.assignment.initial.middle()?, driver, work, false).finish())
-    }
-
-    /// Gives each cell that is in trouble one search with boxes. True if that proves all for one of them.
-    pub fn rescue(&mut self) -> bool {
-        let (mut all, mut helped) = (std::mem::take(&mut self.all), false);
-        for cell in all
-            .iter_mut()
-            .filter(|cell| cell.summary().incomplete.is_some() || !cell.summary().touches.is_empty())
-        {
-            let (before, left) = (cell.found.work, self.limit.saturating_sub(self.work).max(BOXES_AFTER));
-            let proves = self.try_boxes(&mut cell.assignment, &mut cell.found, left);
-            self.work += cell.found.work - before;
-            helped |= proves;
-            // One cell that stays in trouble is enough to leave the properties open.
-            if !proves {
-                break;
-            }
-        }
-        self.all = all;
-        helped
-    }
-
-    /// Searches a cell with boxes, and takes the result if they prove the properties. Each face of a box
-    /// moves by itself, so where a flow draws a wide set together, boxes follow it and no polynomial does.
-    fn try_boxes(&self, cell: &mut Assignment, known: &mut Found, limit: u64) -> bool {
-        let is_wanted = self.violated.len() < self.cache.system.network().properties.len();
-        if !is_wanted || std::mem::replace(&mut cell.has_tried_boxes, true) {
-            return false;
-        }
-        let (driver, work) = (
-            FlowDriver { level: FIRST_LEVEL, give_up: None, boxes: true },
-            limit.min(known.work.clamp(BOXES_AFTER, 4 * BOXES_AFTER)),
-        );
-        let mut found = self.search(&cell.initial, driver, work, self.options.segments).finish();
-        known.work += found.work;
-        let proves = found.explored.incomplete.is_none() && found.explored.touches.is_empty();
-        if proves {
-            found.explored.keep_within(&known.explored);
-            *known = Found { work: known.work, ..found };
-        }
-        proves
+        Some(self.search(&cell.assignment.initial.middle()?, driver, work, false).run_to_end())
     }
 }
 
@@ -351,7 +353,7 @@ fn replace(
     helped: impl Fn(&RefinedCell, &RefinedCell) -> bool,
 ) -> Vec<RefinedCell> {
     let is_worse = |child: &RefinedCell| {
-        child.was_cut_short()
+        child.found.was_cut_short()
             || (child.summary().incomplete.is_some() && parent.summary().incomplete.is_none())
     };
     if children.iter().any(is_worse) {

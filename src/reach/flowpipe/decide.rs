@@ -1,15 +1,13 @@
 //! Decides the properties: refines the cells that fail or touch a bad set, and spends a like effort on
 //! looking for a run that proves a violation.
 
-use super::cells::{BOXES_AFTER, FIRST_LEVEL, FURTHER, MAX_LEVEL, Move, RefinedCell, Refinement};
+use super::cells::{FIRST_LEVEL, FURTHER, MAX_LEVEL, Move, RefinedCell, Refinement};
 use crate::falsify::{Hint, Runs};
-use crate::kernel::hybrid::{Incomplete, InitialCover, Proved};
+use crate::kernel::hybrid::{Incomplete, InitialCover};
 use crate::kernel::witness::TraceState;
 use crate::num::{Meter, SECOND};
 use std::collections::BTreeMap;
 
-/// The work that the bounds of a model are worth once all of its properties are violated.
-const AFTER_VIOLATION: u64 = SECOND;
 /// The work of a search for a violation at the lowest effort. Each effort allows four times more.
 const LEAST_SEARCH: u64 = SECOND / 200;
 /// The effort of the last search for a violation, before a property is left unknown.
@@ -27,14 +25,6 @@ pub struct Falsifier<'a> {
     efforts: Vec<Option<u32>>,
 }
 
-/// Proves every property, or fails to. It looks for no violation.
-pub fn prove(cells: &mut Refinement, cover: &InitialCover) -> Option<Vec<Proved>> {
-    cells.begin(cover.cells());
-    while cells.run(u64::MAX, gets_further) && refine(cells) {}
-    let all = 0..cells.cache.system.network().properties.len();
-    all.map(|property| cover.conclude(cells.all.iter().map(RefinedCell::summary), property)).collect()
-}
-
 impl<'a> Falsifier<'a> {
     /// Has a first look, since a plain violation should not have to wait for a search that may never end.
     pub fn start(cells: &mut Refinement<'a>, cover: &InitialCover) -> Self {
@@ -47,7 +37,7 @@ impl<'a> Falsifier<'a> {
         };
         falsifier.look(cells, (0..properties).collect(), 0);
         if properties > 0 && falsifier.traces.len() == properties {
-            cells.limit = cells.limit.min(AFTER_VIOLATION);
+            cells.limit = cells.limit.min(cells.after_decision());
         }
         cells.begin(cover.cells());
         falsifier
@@ -55,10 +45,17 @@ impl<'a> Falsifier<'a> {
 
     /// Goes on until all the work so far is about `total`. True if nothing more is going to be decided.
     pub fn decide(&mut self, cells: &mut Refinement, total: u64) -> bool {
+        // Where the others have a real share, so has a search for violations, and a long one here would hold them all up.
+        let most = if cells.options.is_restarted { 1 } else { u32::MAX };
         while cells.run(total, gets_further) {
-            self.look(cells, open_properties(cells), (cells.work / 2 / LEAST_SEARCH).max(1).ilog(4).max(1));
+            self.look(
+                cells,
+                open_properties(cells),
+                (cells.work / 2 / LEAST_SEARCH).max(1).ilog(4).clamp(1, most),
+            );
             if !refine(cells) {
-                (2..=LAST_EFFORT).for_each(|effort| self.look(cells, open_properties(cells), effort));
+                (2..=if cells.options.limit < u64::MAX { 0 } else { LAST_EFFORT.min(most) })
+                    .for_each(|effort| self.look(cells, open_properties(cells), effort));
                 return true;
             }
         }
@@ -84,8 +81,7 @@ impl<'a> Falsifier<'a> {
                 });
             if let Some(trace) = self.runs.violate(property, hint, effort) {
                 self.traces.insert(property, trace);
-                cells.violated.push(property);
-                cells.all.iter_mut().for_each(|cell| cell.found.explored.disregard(property));
+                cells.disregard(property);
             }
         }
         cells.work += meter.read();
@@ -98,12 +94,9 @@ fn gets_further(now: &RefinedCell, before: &RefinedCell) -> bool {
 
 /// Opens a round for the cells that need it. False if none does, or if no more is allowed.
 fn refine(cells: &mut Refinement) -> bool {
-    if cells.work > BOXES_AFTER {
-        cells.rescue();
-    }
     let moves = if cells.may_go_on() { moves(cells) } else { Vec::new() };
     if moves.iter().all(|step| *step == Move::Keep) {
-        return cells.rescue();
+        return false;
     }
     cells.open(moves, u64::MAX);
     true
@@ -114,7 +107,7 @@ fn open_properties(cells: &Refinement) -> Vec<usize> {
     let is_touched =
         |property: &usize| cells.all.iter().any(|cell| cell.summary().touches.contains_key(property));
     let (all, is_complete) = (0..cells.cache.system.network().properties.len(), cells.is_complete());
-    all.filter(|property| !cells.violated.contains(property) && (!is_complete || is_touched(property)))
+    all.filter(|property| !cells.decided.contains(property) && (!is_complete || is_touched(property)))
         .collect()
 }
 
@@ -125,7 +118,7 @@ fn moves(cells: &mut Refinement) -> Vec<Move> {
     if cells
         .all
         .iter()
-        .any(|cell| cell.was_cut_short() || (cell.settled && cell.summary().incomplete.is_some()))
+        .any(|cell| cell.found.was_cut_short() || (cell.settled && cell.summary().incomplete.is_some()))
     {
         return moves;
     }

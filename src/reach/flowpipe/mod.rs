@@ -2,23 +2,27 @@
 
 mod cells;
 mod decide;
-mod explain;
+mod monotone;
 mod search;
 mod tighten;
 
-pub use cells::{Options, Refinement};
-pub use decide::prove;
+pub use cells::Options;
 
-use super::{Finding, Outcome, Prover, Reached, Segment};
-use crate::kernel::hybrid::{Incomplete, InitialCover, LocationCache, ReachSummary, finish_segments};
+pub use monotone::MonotoneProver;
+
+use super::prover::with_states;
+use super::{Finding, Method, Outcome, Prover, Turn, explain};
+use crate::kernel::hybrid::{Incomplete, InitialCover, LocationCache};
 use crate::model::TooManyCases;
-use crate::num::decimal::brief;
+use cells::Refinement;
 use decide::Falsifier;
 
 pub struct FlowpipeProver<'a> {
     cache: &'a LocationCache<'a>,
     /// `None` once it has given its outcome.
     state: Option<Result<Analysis<'a>, TooManyCases>>,
+    /// The number of violations that it has told of.
+    reported: usize,
 }
 
 struct Analysis<'a> {
@@ -33,20 +37,26 @@ impl<'a> FlowpipeProver<'a> {
             let mut cells = Refinement::new(cache, options);
             Analysis { falsifier: Falsifier::start(&mut cells, &cover), cover, cells }
         };
-        Self { cache, state: Some(InitialCover::new(cache).map(start)) }
+        Self { cache, state: Some(InitialCover::new(cache).map(start)), reported: 0 }
     }
 }
 
 impl Prover for FlowpipeProver<'_> {
-    fn run(&mut self, known: Option<&Outcome>, total: u64) -> Option<Outcome> {
-        // It has had its turn before another covered every run, so it may never end.
-        if known.is_some_and(|known| known.incomplete.is_none() && known.open().is_empty()) {
-            self.state = None;
-        }
-        if let Some(Ok(Analysis { cells, falsifier, .. })) = &mut self.state
-            && !falsifier.decide(cells, total)
-        {
-            return None;
+    fn run(&mut self, turn: &Turn) -> Option<Outcome> {
+        if let Some(Ok(Analysis { cells, falsifier, .. })) = &mut self.state {
+            let properties = 0..self.cache.system.network().properties.len();
+            properties
+                .filter(|property| !turn.open.contains(property))
+                .for_each(|property| cells.disregard(property));
+            if !falsifier.decide(cells, turn.total) {
+                // The others need not go on with what is violated.
+                let mut outcome = Outcome::unknown(self.cache.system, explain::UNFINISHED.into());
+                falsifier.traces.iter().for_each(|(&property, trace)| {
+                    outcome.findings[property] = Finding::Unsafe(trace.clone())
+                });
+                return (std::mem::replace(&mut self.reported, falsifier.traces.len()) < self.reported)
+                    .then_some(outcome);
+            }
         }
         Some(
             self.state.take()?.map_or_else(
@@ -72,6 +82,7 @@ impl Analysis<'_> {
                 (outcome.attained, outcome.attained_at_horizon) = (inner.anywhere, inner.at_horizon);
                 outcome.notes.extend(shortfall);
             }
+            None if cells.options.limit < u64::MAX => {}
             None => tighten::polish(&mut cells),
         }
         let (is_exhausted, properties) = (!cells.may_go_on(), 0..system.network().properties.len());
@@ -81,8 +92,11 @@ impl Analysis<'_> {
         let proofs: Vec<_> = properties.map(|property| cover.conclude(explored.iter(), property)).collect();
         let all = cover.gather(explored);
         outcome.incomplete = all.incomplete.as_ref().map(|why| match why {
-            Incomplete::Work(_) if traces.len() == proofs.len() && !proofs.is_empty() => {
-                "the search was cut short, since every property is violated".into()
+            Incomplete::Work(_) if cells.decided.len() == proofs.len() && !proofs.is_empty() => {
+                format!(
+                    "the search was cut short, since every property is {}",
+                    if traces.len() == proofs.len() { "violated" } else { "decided" }
+                )
             }
             _ => explain::incomplete(system, why),
         });
@@ -101,29 +115,6 @@ impl Analysis<'_> {
                 ),
             });
         }
-        with_states(outcome, all, system.dimension(), cells.options.step)
+        with_states(outcome, Method::Flowpipe, all, system.dimension(), cells.options.step)
     }
-}
-
-/// Adds the reached states to an outcome.
-fn with_states(mut outcome: Outcome, summary: ReachSummary, time: usize, step: Option<f64>) -> Outcome {
-    outcome.at_horizon =
-        summary.at_horizon.filter(|_| outcome.incomplete.is_none()).map(|states| states[..time].to_vec());
-    if let Some(step) = step.filter(|_| summary.estimates.subdivided) {
-        outcome.notes.push(format!("a step of {step} is too long to validate, so it was subdivided inside"));
-    }
-    if let Some(step) = step.filter(|step| summary.coarsest > *step) {
-        outcome.notes.push(format!(
-            "a step of {step:e} would give too many segments, so steps of up to {} were used",
-            brief(summary.coarsest)
-        ));
-    }
-    for (location, (place, seen)) in summary.places.into_iter().enumerate() {
-        for mut slice in finish_segments(seen.slices, &seen.bounds, step) {
-            let when = slice.states.remove(time);
-            outcome.segments.push(Segment { location, time: when, bounds: slice.states, faces: slice.faces });
-        }
-        outcome.locations.push(Reached { place, engine: seen.engine, bounds: seen.bounds[..time].to_vec() });
-    }
-    outcome
 }

@@ -32,6 +32,15 @@ pub struct Found {
     pub closed_at: f64,
 }
 
+impl Found {
+    pub fn was_cut_short(&self) -> bool {
+        matches!(
+            self.explored.incomplete,
+            Some(Incomplete::Work(_) | Incomplete::Stopped(_) | Incomplete::Dropped)
+        )
+    }
+}
+
 struct Waves<'a> {
     ledger: Obligations<'a>,
     waiting: Vec<Obligation>,
@@ -89,9 +98,15 @@ impl<'a> Search<'a> {
         true
     }
 
-    /// Runs it to its end.
-    pub fn finish(mut self) -> Found {
+    pub fn run_to_end(mut self) -> Found {
         self.run(u64::MAX);
+        self.finish()
+    }
+
+    pub fn finish(mut self) -> Found {
+        if self.waves.is_running() {
+            self.waves.ledger.give_up(Incomplete::Work(self.waves.earliest()));
+        }
         let (work, explored) = (self.work(), self.waves.ledger.finish());
         // A fixpoint stands whatever happened to the search after it was found.
         match self.best.filter(|_| explored.incomplete.is_some()) {
@@ -167,7 +182,8 @@ impl Waves<'_> {
             return (None, 0);
         };
         let plan = Plan { work: self.plan.work.min(self.work().saturating_add(work)), ..self.plan };
-        let (mut trial, mut widening) = (Waves { ledger, waiting, plan }, Widening::new(attempt, &reached));
+        let (mut trial, mut widening) =
+            (Waves { ledger, waiting, plan }, Widening::new(attempt, &reached, &plan.driver));
         let lost = |trial: &Waves| trial.ledger.summary().touches.len() - self.ledger.summary().touches.len();
         while trial.is_running() {
             let (waiting, meter) = (std::mem::take(&mut trial.waiting), Meter::start());

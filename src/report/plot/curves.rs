@@ -21,7 +21,7 @@ const JUMP: Style = Style::line(0x9aa3ab, 1.4).dashed();
 const MOST_CIRCLES: usize = 60;
 
 /// The first violating run, and the property that it violates.
-fn counterexample(report: &Report) -> Option<(&str, &[TraceState])> {
+pub fn counterexample(report: &Report) -> Option<(&str, &[TraceState])> {
     report.properties().find_map(|property| match property.finding {
         Finding::Unsafe(trace) if !trace.is_empty() => Some((property.name, &trace[..])),
         _ => None,

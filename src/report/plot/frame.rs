@@ -109,6 +109,15 @@ impl Page {
         page
     }
 
+    /// One low panel with a title, under this page's last.
+    pub fn below(self, view: View) -> Self {
+        let (Frame { corner, size }, [across, _]) =
+            (self.frames[self.frames.len() - 1], Self::new(1, false, view).ticks);
+        let frame =
+            Frame { corner: [corner[0], corner[1] + size[1] + 4.0 * LINE], size: [size[0], 4.0 * LINE] };
+        Self { frames: vec![frame], view, ticks: [across, view[1].ticks(4)], ..self }
+    }
+
     /// One panel with a horizontal scale, and a named lane for each row from the top.
     pub fn lanes(scale: Scale, names: &[String]) -> Self {
         let count = names.len() as f64;

@@ -9,6 +9,7 @@ mod mask;
 mod scene;
 mod sets;
 mod shadow;
+mod signals;
 mod view;
 
 pub use division::save as save_division;
@@ -122,6 +123,15 @@ fn compose(panels: &[Panel], plane: [Axis; 2]) -> Scene {
     if [&sets.initial, &sets.bad, &sets.partly_bad].iter().any(|set| set.partial) {
         notes.push("The initial or the bad set has too many parts to draw them all.".into());
     }
+    let page = match panels {
+        [only] => signals::draw(
+            only.report,
+            page,
+            Some(view[0]).filter(|_| plane[0] == Axis::Time),
+            &mut painter.scene,
+        ),
+        _ => page,
+    };
     page.finish(&mut painter.scene, [&locations.collect::<Vec<_>>(), &painter.legend], &notes);
     painter.scene
 }

@@ -6,7 +6,7 @@ use super::schedule::{ApproximationRequest, approximate};
 use crate::falsify::{Hint, Runs};
 use crate::model::System;
 use crate::num::SECOND;
-use crate::reach::{Finding, Method, Outcome, Prover, Verdict};
+use crate::reach::{Finding, Method, Outcome, Prover, Turn, Verdict};
 
 /// The work of an approximation that is forced, or the only way.
 const FULL: u64 = 10 * SECOND;
@@ -15,8 +15,6 @@ const AFTER_OTHERS: [u64; 2] = [SECOND / 5, SECOND];
 /// A timeout allows this many times as much. A bound that is merely infinite is worth this part of it.
 const WITH_TIMEOUT: u64 = 8;
 const FOR_BOUNDS: u64 = 16;
-/// Its work in a turn, for each five of the others'.
-const FIFTHS: u64 = 2;
 /// The greatest effort of a search for a violation.
 const LAST_EFFORT: u32 = 4;
 const BOTH: [Method; 2] = [Method::Cone, Method::Partition];
@@ -36,7 +34,7 @@ impl<'a> Hybridization<'a> {
 }
 
 impl Prover for Hybridization<'_> {
-    fn run(&mut self, known: Option<&Outcome>, total: u64) -> Option<Outcome> {
+    fn run(&mut self, turn: &Turn) -> Option<Outcome> {
         let Self { system, ref request, .. } = *self;
         self.is_exhausted = true;
         if let Some(methods) = &self.alone {
@@ -48,21 +46,22 @@ impl Prover for Hybridization<'_> {
                 LAST_EFFORT,
             ));
         }
-        is_affine(system).then_some(())?;
-        let Some(known) = known else {
+        let is_wanted = !turn.open.is_empty() || system.network().properties.is_empty();
+        (is_wanted && is_affine(system)).then_some(())?;
+        if !turn.is_late {
             // It starts afresh each turn, and only a whole answer saves the others their work.
-            let found = by_polyhedra(system, request, &BOTH, total / 5 * FIFTHS, 0);
+            let found = by_polyhedra(system, request, &BOTH, turn.total, 0);
             self.is_exhausted = found.incomplete.is_none() && found.open().is_empty();
             return self.is_exhausted.then_some(found);
-        };
-        let work = match AFTER_OTHERS[usize::from(known.incomplete.is_some())] {
-            work if known.incomplete.is_none() && known.findings.is_empty() => work / FOR_BOUNDS,
+        }
+        let work = match AFTER_OTHERS[usize::from(!turn.is_covered)] {
+            work if turn.is_covered && turn.open.is_empty() => work / FOR_BOUNDS,
             work => request.control.work_limit(work).min(WITH_TIMEOUT * work),
         };
         Some(approximate(
             system,
             request,
-            ApproximationRequest { methods: &BOTH, properties: &known.open(), work },
+            ApproximationRequest { methods: &BOTH, properties: turn.open, work },
         ))
     }
 

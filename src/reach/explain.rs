@@ -1,12 +1,15 @@
 //! Says why a property is unknown: where, when, and what to try.
 
+use super::Finding;
 use crate::falsify::Runs;
 use crate::kernel::algebra::Failure;
-use crate::kernel::hybrid::{Incomplete, PossibleViolation};
+use crate::kernel::hybrid::{Incomplete, PossibleViolation, ReachSummary};
 use crate::model::{Atom, Expr, Flow, Place, Printer, Region, Sign, System};
 use crate::num::decimal::brief;
 use crate::num::{Function, Interval};
 use std::collections::BTreeSet;
+
+pub const UNFINISHED: &str = "the search was not finished";
 
 /// `at time 1.5`, `at time 1.5 to 2` or `after time 1.5`.
 fn when(states: &[Interval]) -> String {
@@ -50,6 +53,10 @@ pub fn incomplete(system: &System, why: &Incomplete) -> String {
                 "no fixpoint was found by time {}; give a --horizon, or --timeout to search for longer",
                 brief(*time)
             );
+        }
+        Incomplete::Memory => {
+            return "the paving has used all the memory that it may; try fewer variables or a wider margin"
+                .into();
         }
         Incomplete::Stopped(reason) => return reason.clone(),
         Incomplete::Dropped => {
@@ -155,13 +162,23 @@ pub fn touch(
         }
         _ => "try a wider margin in the property, or narrower disturbances and choices",
     };
+    format!("{}; {margin}; {advice}", contact(system, property, touch))
+}
+
+/// Why a search that has found `summary` has not proved a property, and the `advice` if it has touched the bad set.
+pub fn unproved(system: &System, summary: &ReachSummary, property: usize, advice: &str) -> Finding {
+    Finding::Unknown(match (summary.touches.get(&property), &summary.incomplete) {
+        (Some(touch), _) => format!("{}; {advice}", contact(system, property, touch)),
+        (_, Some(why)) => incomplete(system, why),
+        _ => UNFINISHED.into(),
+    })
+}
+
+fn contact(system: &System, property: usize, touch: &PossibleViolation) -> String {
     let clauses = system.network().properties[property].bad().clauses(&touch.place).unwrap_or_default();
     let vars: BTreeSet<_> = clauses.iter().flatten().flat_map(|atom| atom.expr.variables()).collect();
     let states = Some(near(system, vars, &touch.states)).filter(|text| !text.is_empty());
     let (place, states) =
         (system.name(&touch.place), states.map(|text| format!(" ({text})")).unwrap_or_default());
-    format!(
-        "the enclosure touches the bad set in {place} {}{states}; {margin}; {advice}",
-        when(&touch.states)
-    )
+    format!("the enclosure touches the bad set in {place} {}{states}", when(&touch.states))
 }
