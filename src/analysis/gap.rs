@@ -94,8 +94,11 @@ fn gap(system: &System, outcome: &Outcome, property: usize, worst: &[f64]) -> Op
     let (text, shown) = (Printer::new(system.network()).expr(base), proved + 1e-4 * proved.abs());
     (proved.is_finite() && reached.is_finite()).then(|| {
         let relation = if sign > 0.0 { "<=" } else { ">=" };
+        let is_within = |states: &[Interval]| base.over(states).is_ok_and(|range| range.top(sign) <= proved);
+        let is_global = outcome.locations.iter().all(|location| is_within(&location.bounds));
+        let scope = if is_global { "" } else { " where this limit applies" };
         format!(
-            "{text} {relation} {} is proved, and the worst run found gets to {}, a gap of {}",
+            "{text} {relation} {} is proved{scope}, and the worst run found gets to {}, a gap of {}",
             brief(sign * shown),
             brief(sign * reached),
             brief(shown - reached)

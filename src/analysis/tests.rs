@@ -133,7 +133,7 @@ fn schedules_and_scripts_can_be_stopped() {
         format!(
             "t{i},100,inf,1,3,100,p{},{}",
             i % 3,
-            if i % 4 == 0 { String::new() } else { format!("t{}", i - 1) }
+            if i.is_multiple_of(4) { String::new() } else { format!("t{}", i - 1) }
         )
     };
     let table = format!(

@@ -1,10 +1,10 @@
 //! Which way to move the inputs and the initial state to lower a score, from one backward pass.
 //!
 //! The costate of Pontryagin's principle gives the effect of every piece of every input at once. It
-//! ignores that a jump may move in time, so the result is a proposal and no more.
+//! is a first-order estimate, so the result is a proposal and no more.
 
 use super::choices::{Choices, Key, Range};
-use super::dwell::{Dwell, Moment};
+use super::dwell::{Dwell, Mark, Moment};
 use std::collections::BTreeMap;
 
 /// A dwell, with when and by which edge the run leaves it.
@@ -31,6 +31,8 @@ impl Slopes {
             score(last, &row) / (2.0 * nudge)
         };
         let mut costate: Vec<f64> = (0..variables).map(|var| value(var, 1e-6) + value(var, -1e-6)).collect();
+        // What the score gains for each unit of time of the next flow.
+        let mut hamiltonian = 0.0;
         for (index, (dwell, until, edge)) in stays.iter().enumerate().rev() {
             if let Some(edge) = edge.filter(|_| index + 1 < stays.len()).map(|edge| &dwell.stage.edges[edge])
             {
@@ -43,6 +45,7 @@ impl Slopes {
                 slopes.extend(noise.map(|(input, slope)| (Key::Reset(index, input), *slope)));
                 costate.iter_mut().zip(pulled).for_each(|(sum, part)| *sum += part);
             }
+            saltate(dwell, *until, hamiltonian, &mut costate, &mut nodes);
             let (mut end, mut state) = (dwell.time(*until), vec![0.0; dwell.dimension()]);
             for (from, curve) in dwell.curves.iter().rev() {
                 if *from >= end {
@@ -69,6 +72,9 @@ impl Slopes {
                 }
                 end = *from;
             }
+            if dwell.time(*until) > 0.0 {
+                hamiltonian = dot(&costate, &rates(dwell, &state, &mut nodes));
+            }
         }
         slopes.extend((0..variables - 1).map(|var| (Key::Initial(var), costate[var])));
         Some(Self(slopes))
@@ -82,5 +88,28 @@ impl Slopes {
             moved.set(key, value + share * (f64::from(slope < 0.0) - value));
         }
         moved
+    }
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+fn rates(dwell: &Dwell, state: &[f64], nodes: &mut Vec<f64>) -> Vec<f64> {
+    let mut rates = vec![0.0; state.len()];
+    dwell.stage.field.evaluate(state, nodes, &mut rates);
+    rates.truncate(dwell.stage.rates.len());
+    rates
+}
+
+/// Adds the effect of meeting a surface earlier or later, if the stay ends on one (the saltation matrix).
+fn saltate(dwell: &Dwell, until: Moment, hamiltonian: f64, costate: &mut [f64], nodes: &mut Vec<f64>) {
+    let Moment::Mark(mark @ 1..) = until else { return };
+    let Mark { surface: Some(surface), state, .. } = &dwell.marks[mark] else { return };
+    let weights: Vec<f64> = (0..=*surface).map(|other| (other == *surface).into()).collect();
+    let (normal, rates) = (dwell.stage.offsets.pull_back(state, &weights, nodes), rates(dwell, state, nodes));
+    let factor = (hamiltonian - dot(costate, &rates)) / dot(&normal, &rates);
+    if factor.is_finite() {
+        costate.iter_mut().zip(normal).for_each(|(sum, part)| *sum += factor * part);
     }
 }

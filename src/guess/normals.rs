@@ -15,10 +15,10 @@ pub fn whitening<const N: usize>(rows: &[Vec<f64>], floor: &[f64]) -> Vec<[f64; 
             factor[i][j] =
                 if j < i { moment / factor[j][j] } else { (moment.max(0.0) + floor[i] * floor[i]).sqrt() };
         }
-        for j in 0..=i {
-            axes[i][j] =
-                (f64::from(i == j) - (j..i).map(|k| factor[i][k] * axes[k][j]).sum::<f64>()) / factor[i][i];
-        }
+        let entry = |j: usize| {
+            (f64::from(i == j) - (j..i).map(|k| factor[i][k] * axes[k][j]).sum::<f64>()) / factor[i][i]
+        };
+        axes[i] = std::array::from_fn(|j| if j <= i { entry(j) } else { 0.0 });
     }
     axes
 }

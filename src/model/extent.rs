@@ -43,9 +43,10 @@ pub fn implied_bounds(clause: &Clause, dimension: usize) -> Clause {
 /// The expression as a polynomial in the variables that have no known range. Any part of it that has a
 /// bounded range anyway, such as a sine, goes into the coefficients.
 fn expand(expr: &Expr, known: &[Option<Interval>]) -> Option<Polynomial> {
+    type Term<'a> = (&'a Vec<VarId>, &'a Interval);
     let times = |a: &Polynomial, b: &Polynomial| {
         let pairs = a.iter().flat_map(|a| b.iter().map(move |b| (a, b)));
-        let product = |((x, j), (y, k)): ((&Vec<VarId>, &Interval), (&Vec<VarId>, &Interval))| {
+        let product = |((x, j), (y, k)): (Term, Term)| {
             let mut both = [&x[..], y].concat();
             both.sort_unstable();
             (both, *j * *k)

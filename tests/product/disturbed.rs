@@ -15,7 +15,7 @@ init heater.on, temp in [19.5, 20.5], late == 0
 ";
 const LOWEST: f64 = 18.317211943;
 
-/// The worst push has the sign of the speed. The amplitude then tends to `coth(pi/(2 sqrt(15)))`, or 2.5994.
+/// The worst push has the sign of the speed. The amplitude then tends to `coth(pi/(2 sqrt(15)))`, or 2.59935.
 const SPRING: &str = "var x, v\nflow x' = v, v' = -x - v/2 + [-1, 1]\ninit x == 0, v == 0\n";
 
 fn bounds(result: &Value, name: &str) -> [f64; 2] {
@@ -42,7 +42,7 @@ fn a_paving_does_not_depend_on_the_threads_and_exports_its_boxes() {
     });
     assert_eq!(exports[0]["segments"], exports[1]["segments"]);
     assert!(!exports[0]["segments"].as_array().unwrap().is_empty());
-    assert!(bounds(&exports[0], "x")[1] >= 2.5994);
+    assert!(bounds(&exports[0], "x")[1] >= 2.5993);
 }
 
 #[test]
@@ -69,4 +69,24 @@ fn an_unknown_property_has_its_gap() {
     let reason = result["properties"][0]["reason"].as_str().unwrap();
     // The worst run gets to 1 - 1/e.
     assert!(reason.starts_with("x - y <= 2") && reason.contains("gets to 0.63"), "{reason}");
+}
+
+#[test]
+fn a_jump_before_a_warm_up_is_not_lost() {
+    let model = "var w, y\nclock t\nautomaton m {
+        location a { flow y' = 1 - 0.01*y; invariant y <= 7; when t == 0 and w >= 0.9 goto b }
+        location b { }
+        }\ninit m.a, w in [0, 1], y == 0, t == 0\nnever m.b and t >= 100";
+    Folder::with(model).run("analyze m.hyb --method paving", 1);
+}
+
+#[test]
+fn runs_of_a_sampled_loop_last_until_its_plant_has_settled() {
+    // A load of 1 takes `x` to 0.5, with a time constant of a hundred periods.
+    let model = "var x, u\nclock c\nautomaton m {
+        location hold { flow x' = u - x + [0, 1]; invariant c <= 0.005; when c == 0.005 do c := 0, u := -x goto hold }
+        }\ninit x == 0, u == 0, c == 0";
+    let text = Folder::with(model).run("simulate m.hyb --runs 2", 0).0;
+    let span: f64 = text.split("up to time ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+    assert!(span >= 1.0, "{span}");
 }

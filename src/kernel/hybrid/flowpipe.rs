@@ -29,6 +29,7 @@ pub trait Driver: Sync {
 pub struct Over;
 
 /// Every way in which a flow may end.
+#[expect(clippy::large_enum_variant, reason = "a flow has one, and only as it ends")]
 enum FlowEnd {
     Empty(Empty),
     /// An invariant candidate contains the states.

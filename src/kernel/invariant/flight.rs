@@ -67,6 +67,9 @@ pub struct Landing {
     pub time: f64,
 }
 
+/// Whether a cell already holds all of a landing.
+type IsKnown<'a> = dyn Fn(Gate, &Index, &[Interval], f64) -> bool + Sync + 'a;
+
 /// What all flights of one paving share.
 pub struct Sky<'a> {
     pub regimes: &'a Regimes<'a>,
@@ -80,8 +83,7 @@ pub struct Sky<'a> {
     pub open: Vec<usize>,
     pub control: &'a Control,
     pub work: u64,
-    /// Whether a cell already holds all of a landing.
-    pub is_known: &'a (dyn Fn(Gate, &Index, &[Interval], f64) -> bool + Sync),
+    pub is_known: &'a IsKnown<'a>,
 }
 
 /// What a flight has found.
@@ -272,6 +274,10 @@ impl<'a> Flight<'a> {
                 && self.landed.is_none()
                 && self.sky.pilot.should_land(&self.view(stay, &states), false)
             {
+                // The runs that have jumped are not among these, so the landing does not cover their future.
+                if let Some(hit) = stay.hit.take() {
+                    self.land(regime, Some(hit.exit), false, &hit.states)?;
+                }
                 self.land(regime, None, self.sky.warm_up > 0.0, &states)?;
                 self.landed = Some(self.elapsed.hi());
             }

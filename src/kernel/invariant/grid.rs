@@ -23,6 +23,9 @@ pub struct Grid {
     pub widths: Vec<f64>,
 }
 
+/// Takes a cell and its share of a set.
+type Put<'a, E> = dyn FnMut(&Index, &[Interval]) -> Result<(), E> + 'a;
+
 /// A set to share out: the points of a box at which the product with each normal is in its interval.
 pub struct Polytope {
     pub sides: Sides,
@@ -106,7 +109,7 @@ impl Grid {
         &self,
         vars: &[VarId],
         polytope: &Polytope,
-        put: &mut dyn FnMut(&Index, &[Interval]) -> Result<(), E>,
+        put: &mut Put<'_, E>,
     ) -> Result<(), E> {
         self.divide(
             vars,
@@ -123,7 +126,7 @@ impl Grid {
         polytope: &Polytope,
         mut sides: Sides,
         [mut first, mut last]: [Index; 2],
-        put: &mut dyn FnMut(&Index, &[Interval]) -> Result<(), E>,
+        put: &mut Put<'_, E>,
     ) -> Result<(), E> {
         let n = vars.len();
         if polytope.contract(&mut sides[..n]).is_none() {

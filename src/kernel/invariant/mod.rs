@@ -13,6 +13,8 @@ mod linearisation;
 mod paving;
 mod regime;
 mod step;
+#[cfg(test)]
+mod tests;
 mod zonotope;
 
 pub use flight::{Pilot, View};

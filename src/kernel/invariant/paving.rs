@@ -195,7 +195,7 @@ impl<'a> Paving<'a> {
             match logs {
                 Ok(logs) => logs.into_iter().for_each(|log| self.enter(log, is_starting)),
                 Err(reason) => {
-                    drop(self.summary.incomplete.get_or_insert(Incomplete::Stopped(reason.into())))
+                    self.summary.incomplete.get_or_insert(Incomplete::Stopped(reason.into()));
                 }
             }
         }

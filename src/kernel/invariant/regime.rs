@@ -65,13 +65,16 @@ pub struct Regime {
     pub exits: Vec<Exit>,
 }
 
+/// The number of the regime of each location, and the regimes.
+type Known = (FxHashMap<Key, usize>, Vec<Arc<Regime>>);
+
 /// The regimes of a model, compiled when they are first reached.
 pub struct Regimes<'a> {
     pub cache: &'a LocationCache<'a>,
     pub usage: Vec<Usage>,
     /// Whether a bounded variable whose rate is only a range counts as an input, which may jump about within its bounds.
     is_relaxed: bool,
-    known: Mutex<(FxHashMap<Key, usize>, Vec<Arc<Regime>>)>,
+    known: Mutex<Known>,
 }
 
 impl Regime {
