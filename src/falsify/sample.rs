@@ -2,8 +2,8 @@
 
 use super::Runs;
 use super::choices::{Choices, Fill};
-use super::dwell::{Dwell, Ending, Moment};
-use super::walk::{Visit, Walk};
+use super::dwell::{Ending, Moment};
+use super::walk::Walk;
 use crate::model::Place;
 use crate::num::Meter;
 
@@ -99,39 +99,6 @@ impl Runs<'_> {
         *self.span.insert(span)
     }
 
-    /// A few periods of a sampled controller show little of its plant. Doubles `span` until a step response has the same
-    /// range in its last two quarters.
-    fn settling_span(&mut self, mut span: f64) -> f64 {
-        const DOUBLINGS: usize = 6;
-        /// The share of the whole range by which those two may differ.
-        const DRIFT: f64 = 0.1;
-        let time = self.world.time();
-        for _ in 0..DOUBLINGS {
-            // For each variable that flows, its range in each quarter.
-            let mut ranges = vec![[[f64::INFINITY, f64::NEG_INFINITY]; 4]; time];
-            let walk = Walk { origins: &self.origins, span, tolerance: 1e-5, work: 5_000_000 };
-            let ending =
-                walk.run(&mut self.world, &Choices::new(Fill::High, 0), |Visit { dwell, until, .. }| {
-                    let (state, rates) = (dwell.state(*until), &dwell.stage.rates);
-                    for var in (0..time).filter(|&var| !rates[var].variables().is_empty()) {
-                        let [lo, hi] = &mut ranges[var][((4.0 * state[time] / span) as usize).min(3)];
-                        (*lo, *hi) = (lo.min(state[var]), hi.max(state[var]));
-                    }
-                    true
-                });
-            let drifts = |quarters: &[[f64; 2]; 4]| {
-                let [lo, hi] =
-                    quarters.iter().fold(quarters[0], |all, one| [all[0].min(one[0]), all[1].max(one[1])]);
-                (0..2).any(|end| (quarters[2][end] - quarters[3][end]).abs() > DRIFT * (hi - lo))
-            };
-            if ending != Some(Ending::Finished) || !ranges.iter().any(drifts) {
-                break;
-            }
-            span *= 2.0;
-        }
-        round_up(span)
-    }
-
     fn find_span(&mut self) -> f64 {
         const FORCED_JUMPS: usize = 16;
         const TURNS: usize = 12;
@@ -139,12 +106,11 @@ impl Runs<'_> {
         // The first span at which the most locations were seen.
         let (mut fallback, mut most, mut span) = (10.0, 0, 1e-9);
         while span < 1e7 && meter.read() < 20_000_000 {
-            let (mut jumps, mut ticks, mut places, mut rows) = (0, 0, Vec::new(), Vec::<Vec<f64>>::new());
+            let (mut jumps, mut places, mut rows) = (0, Vec::new(), Vec::<Vec<f64>>::new());
             let walk = Walk { origins: &self.origins, span, tolerance: 1e-5, work: 5_000_000 };
             let ending = walk.run(&mut self.world, &Choices::new(Fill::Middle, 0), |visit| {
                 let (dwell, end) = (visit.dwell, visit.dwell.time(visit.until));
                 jumps += usize::from(dwell.ending == Ending::Blocked && end > 1e-4 * dwell.start());
-                ticks += usize::from(is_tick(dwell));
                 places.extend((!places.contains(&dwell.stage.id)).then_some(dwell.stage.id));
                 let samples =
                     dwell.rows.chunks(dwell.width()).zip(&dwell.times).take_while(|(_, at)| **at <= end);
@@ -156,8 +122,7 @@ impl Runs<'_> {
                 || (ending != Some(Ending::Finished) && jumps > 0)
                 || ending == Some(Ending::Failed)
             {
-                let span = if reached > 0.0 { round_up(1.01 * reached) } else { fallback };
-                return if ticks >= FORCED_JUMPS / 2 { self.settling_span(span) } else { span };
+                return if reached > 0.0 { round_up(1.01 * reached) } else { fallback };
             }
             let (mut moves, mut rests) = (false, true);
             for var in 0..time {
@@ -195,11 +160,4 @@ pub fn round_up(x: f64) -> f64 {
     let digits: f64 = digits.parse().unwrap_or(1.0);
     let step = [1, 2, 5].into_iter().find(|&step| digits <= step.into()).unwrap_or(10);
     format!("{step}e{exponent}").parse().unwrap_or(x)
-}
-
-/// Whether nothing but timers and constants ends the dwell.
-fn is_tick(dwell: &Dwell) -> bool {
-    let (stage, last) = (&dwell.stage, dwell.marks.last().and_then(|mark| mark.surface));
-    let is_timer = |&var: &usize| stage.rates.get(var).is_some_and(|rate| rate.variables().is_empty());
-    last.is_some_and(|surface| stage.surfaces[surface].reads.iter().all(is_timer))
 }

@@ -63,12 +63,11 @@ fn an_input_in_a_disc_is_not_taken_for_a_square() {
 
 #[test]
 fn an_unknown_property_has_its_gap() {
-    // Boxes ignore that the two move as one, so they let `x - y` reach 2.
-    let model = "var x, y\nflow x' = -x + [0, 1], y' = -y + [0, 1]\ninit x == y, x in [0, 2]\nhorizon 1\nalways x - y <= 0.8";
-    let result = Folder::with(model).json("analyze m.hyb --method monotone", 3);
+    // The limit is within rounding of the worst run, so no prover can decide it.
+    let model = "var x\nflow x' = -x + [0, 1]\ninit x == 0\nhorizon 1\nalways x <= 0.632120558828557678405";
+    let result = Folder::with(model).json("analyze m.hyb --method flowpipe", 3);
     let reason = result["properties"][0]["reason"].as_str().unwrap();
-    // The worst run gets to 1 - 1/e.
-    assert!(reason.starts_with("x - y <= 2") && reason.contains("gets to 0.63"), "{reason}");
+    assert!(reason.starts_with("x <= 0.63") && reason.contains("gets to 0.63212"), "{reason}");
 }
 
 #[test]
@@ -78,15 +77,4 @@ fn a_jump_before_a_warm_up_is_not_lost() {
         location b { }
         }\ninit m.a, w in [0, 1], y == 0, t == 0\nnever m.b and t >= 100";
     Folder::with(model).run("analyze m.hyb --method paving", 1);
-}
-
-#[test]
-fn runs_of_a_sampled_loop_last_until_its_plant_has_settled() {
-    // A load of 1 takes `x` to 0.5, with a time constant of a hundred periods.
-    let model = "var x, u\nclock c\nautomaton m {
-        location hold { flow x' = u - x + [0, 1]; invariant c <= 0.005; when c == 0.005 do c := 0, u := -x goto hold }
-        }\ninit x == 0, u == 0, c == 0";
-    let text = Folder::with(model).run("simulate m.hyb --runs 2", 0).0;
-    let span: f64 = text.split("up to time ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
-    assert!(span >= 1.0, "{span}");
 }

@@ -3,7 +3,7 @@
 
 use super::cells::{Options, Refinement};
 use crate::heuristics::FlowDriver;
-use crate::kernel::hybrid::{InitialCover, LocationCache};
+use crate::kernel::hybrid::{Incomplete, InitialCover, LocationCache};
 use crate::reach::prover::with_states;
 use crate::reach::{Finding, Method, Outcome, Prover, Turn, explain};
 
@@ -39,7 +39,7 @@ impl<'a> MonotoneProver<'a> {
                 .search(cell, driver, work.saturating_sub(self.spent - before), cells.options.segments)
                 .run_to_end();
             self.spent += found.work;
-            if found.was_cut_short()
+            if matches!(found.explored.incomplete, Some(Incomplete::Work(_)))
                 && self.spent < cells.limit
                 && found.explored.touches.is_empty()
                 && cells.options.control.stop_reason().is_none()

@@ -177,6 +177,11 @@ impl<'a> PavingProver<'a> {
         (lane.level, lane.deadline, lane.last) =
             (if is_full { FINE_LEVELS } else { lane.level + stride }, None, work);
         let ended = lane.paving.take();
+        // No other grid helps against what has stopped this one, such as a condition with too many cases.
+        if ended.iter().any(|(paving, _)| matches!(paving.summary().incomplete, Some(Incomplete::Stopped(_))))
+        {
+            self.lanes.clear();
+        }
         let long_levels = LONG_LEVELS[usize::from(survey.dimension() > MAX_FINE)];
         self.lanes
             .retain(|lane| lane.level < if lane.style == Style::Long { long_levels } else { FINE_LEVELS });
