@@ -65,7 +65,7 @@ fn an_input_in_a_disc_is_not_taken_for_a_square() {
 fn an_unknown_property_has_its_gap() {
     // The limit is within rounding of the worst run, so no prover can decide it.
     let model = "var x\nflow x' = -x + [0, 1]\ninit x == 0\nhorizon 1\nalways x <= 0.632120558828557678405";
-    let result = Folder::with(model).json("analyze m.hyb --method flowpipe", 3);
+    let result = Folder::with(model).json("analyze m.hyb --timeout 4", 3);
     let reason = result["properties"][0]["reason"].as_str().unwrap();
     assert!(reason.starts_with("x <= 0.63") && reason.contains("gets to 0.63212"), "{reason}");
 }
